@@ -1,0 +1,3 @@
+"""Epidemic inference and forecasting."""
+
+__version__ = "0.1.0"
