@@ -1,1 +1,1 @@
-"""."""
+"""The public calls and their results: what joins the layers below, and what is stored."""

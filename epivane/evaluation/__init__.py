@@ -1,1 +1,1 @@
-"""."""
+"""The rolling-origin backtest, scores, the ensemble and hub formats."""

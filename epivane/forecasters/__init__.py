@@ -1,1 +1,1 @@
-"""."""
+"""Forecasters, all behind one protocol."""

@@ -1,0 +1,53 @@
+"""`run.json`: what a result was made from."""
+
+import contextlib
+import platform
+from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
+from importlib import metadata
+from typing import Any
+
+from epivane import __version__
+from epivane.data import Counts
+
+FORMAT_VERSION = 1
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", "arviz", "torch", "prophet")
+
+# The command line sets this, so that a report can show the command that reproduces it.
+command_line: ContextVar[str] = ContextVar("command_line", default="")
+
+
+def new_run(
+    kind: str,
+    settings: Mapping[str, Any],
+    seed: int,
+    counts: Counts | None,
+    notes: Iterable[str] = (),
+    warnings: Iterable[str] = (),
+) -> dict[str, Any]:
+    """The record of a run. The input's own notes come before the run's."""
+    versions = {"epivane": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "command": command_line.get(),
+        "settings": _plain(settings),
+        "seed": seed,
+        "versions": versions,
+        "input_hash": counts.digest if counts is not None else None,
+        "notes": list(dict.fromkeys([*(counts.notes if counts is not None else ()), *notes])),
+        "warnings": list(dict.fromkeys(warnings)),
+        "failures": [],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """As JSON holds it, so that a loaded record equals the one that was saved."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, bool | int | float | str) else str(value)

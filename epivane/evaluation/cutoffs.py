@@ -1,0 +1,95 @@
+"""Where a backtest stands in the past."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from epivane.data import Counts
+from epivane.errors import InputError
+
+Span = str | tuple[str | date | None, str | date | None]
+
+FEWEST_PERIODS = 6
+DEFAULT_FOLDS = 12
+_FEWEST_WHOLE_FOLDS = 3
+
+
+def choose_cutoffs(
+    counts: Counts, truth: pd.DataFrame, horizon: int, span: Span | None, step: int | None
+) -> tuple[list[pd.Timestamp], list[str]]:
+    """The cutoffs, oldest first, and notes on any that were left out."""
+    if step is not None and step < 1:
+        raise InputError(f"--step is {step}. Give a whole number of periods, 1 or more.")
+    first, last = _bounds(span)
+    if counts.vintages:
+        return _vintages(counts, first, last, step), []
+
+    grid = pd.date_range(end=counts.end, periods=(counts.end - counts.start).days // counts.period + 1,
+                         freq=f"{counts.period}D")  # fmt: skip
+    stride = step or 7 // counts.period
+    if span is None:
+        wanted = _latest(grid, horizon, stride)
+    else:
+        wanted = grid[FEWEST_PERIODS - 1 : -1]
+        wanted = wanted[wanted.slice_indexer(first, last)][::stride]
+        if wanted.empty and len(grid) > FEWEST_PERIODS:
+            raise InputError(
+                f"No cutoff lies within --cutoffs. Give dates from {grid[FEWEST_PERIODS - 1]:%Y-%m-%d} "
+                f"to {grid[-2]:%Y-%m-%d}."
+            )
+    return _outside_gaps(counts, wanted, truth, pd.Timedelta(days=horizon * counts.period))
+
+
+def _latest(grid: pd.DatetimeIndex, horizon: int, stride: int) -> pd.DatetimeIndex:
+    """The latest folds whose whole horizon was observed; in short data, those that have any of it."""
+    for back in (horizon, min(stride, horizon), 1):
+        places = np.arange(len(grid) - 1 - back, FEWEST_PERIODS - 2, -stride)[:DEFAULT_FOLDS]
+        if len(places) >= _FEWEST_WHOLE_FOLDS:
+            break
+    return grid[places[::-1]]
+
+
+def _vintages(
+    counts: Counts, first: pd.Timestamp | None, last: pd.Timestamp | None, step: int | None
+) -> list[pd.Timestamp]:
+    vintages = pd.DatetimeIndex(counts.vintages)
+    chosen: list[pd.Timestamp] = []
+    for vintage in vintages[vintages.slice_indexer(first, last)]:
+        if not chosen or not step or (vintage - chosen[-1]).days >= step * counts.period:
+            chosen.append(vintage)
+    if not chosen:
+        raise InputError(
+            f"No as_of date lies within --cutoffs. Give dates from {vintages[0]:%Y-%m-%d} to {vintages[-1]:%Y-%m-%d}."
+        )
+    return chosen
+
+
+def _outside_gaps(
+    counts: Counts, wanted: pd.DatetimeIndex, truth: pd.DataFrame, reach: pd.Timedelta
+) -> tuple[list[pd.Timestamp], list[str]]:
+    """Move each cutoff back to the last day with data, and drop it if nothing in its horizon can be scored."""
+    reported = pd.DatetimeIndex(counts.table.date.unique()).sort_values()
+    begins = truth.date - pd.to_timedelta(truth.batch_periods.fillna(1) * counts.period, unit="D")
+    kept, skipped = set(), []
+    for asked in wanted:
+        cutoff = reported.asof(asked)
+        if pd.notna(cutoff) and ((begins >= cutoff) & (truth.date > asked) & (truth.date <= cutoff + reach)).any():
+            kept.add(cutoff)
+        else:
+            skipped.append(f"{asked:%Y-%m-%d}")
+    note = f"The backtest skipped {len(skipped)} of its folds, where a gap in the data covers the horizon: "
+    return sorted(kept), [f"{note}{', '.join(skipped)}."] if skipped else []
+
+
+def _bounds(span: Span | None) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
+    if span is None:
+        return None, None
+    try:
+        ends = (span.split(":") if ":" in span else [span, span]) if isinstance(span, str) else span
+        first, last = (pd.Timestamp(date.fromisoformat(str(end).strip()[:10])) if end else None for end in ends)
+    except ValueError:
+        raise InputError(f"--cutoffs is '{span}'. Write it as FIRST:LAST, such as 2020-10-01:2020-10-15.") from None
+    if first and last and first > last:
+        raise InputError(f"--cutoffs ends on {last:%Y-%m-%d}, before it starts. Put the earlier date first.")
+    return first, last

@@ -1,0 +1,73 @@
+"""What happened, period by period, and its place beside the forecasts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from epivane.data import Counts
+from epivane.evaluation.paths import draw_paths
+from epivane.evaluation.targets import is_total, signal_of
+from epivane.forecasters.protocol import LEVELS, QUANTILE_COLUMNS
+
+TRUTH_KEY = ["location", "target", "date"]
+
+
+def truth_table(counts: Counts, targets: Sequence[str]) -> pd.DataFrame:
+    """`location,target,date,observed,batch,batch_periods`, with nothing interpolated.
+
+    A report that covers several periods (after a gap or a weekend) is not any one period's truth. It stands in
+    `batch` on its last date, with the number of periods that it covers.
+    """
+    parts = []
+    for target in targets:
+        signal = signal_of(target)
+        totals = counts.totals(signal) if is_total(target) else None
+        for location in counts.locations:
+            reports = counts.observations(location, signal)
+            values = reports.value.to_numpy(float)
+            periods = np.ceil(reports.days.to_numpy(float) / counts.period)
+            if totals is not None:
+                values, periods = totals[location].reindex(reports.date).to_numpy(), np.ones(len(reports))
+            batched = periods > 1
+            parts.append(
+                {
+                    "location": np.full(len(reports), location, object),
+                    "target": np.full(len(reports), target, object),
+                    "date": reports.date.to_numpy("datetime64[ns]"),
+                    "observed": np.where(batched, np.nan, values),
+                    "batch": np.where(batched, values, np.nan),
+                    "batch_periods": np.where(batched, periods, np.nan),
+                }
+            )
+    return pd.DataFrame({column: np.concatenate([part[column] for part in parts]) for column in parts[0]})
+
+
+def with_truth(forecasts: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    """The forecasts with what happened, which follows the quantiles in the file."""
+    joined = forecasts.merge(truth, on=TRUTH_KEY, how="left")
+    joined.insert(joined.columns.get_loc(QUANTILE_COLUMNS[-1]) + 1, "observed", joined.pop("observed"))
+    return joined
+
+
+def scorable(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have a truth. A batch is set against the forecast summed over the same periods."""
+    single = forecasts[forecasts.observed.notna()]
+    if "batch" not in forecasts or not (forecasts.batch_periods <= forecasts.horizon).any():
+        return single
+    rows = forecasts.sort_values(["forecaster", "location", "target", "cutoff", "horizon"])
+    horizons, periods = rows.horizon.to_numpy(int), rows.batch_periods.fillna(np.inf).to_numpy(float)
+    quantiles, points = rows[QUANTILE_COLUMNS].to_numpy(float), rows.point.to_numpy(float)
+    firsts = np.arange(len(rows)) - periods + 1
+    ends = [
+        end
+        for end in np.flatnonzero((periods <= horizons) & (firsts >= 0))
+        if horizons[int(firsts[end])] == horizons[end] - periods[end] + 1
+    ]
+    if not ends:
+        return single
+    spans = [slice(int(firsts[end]), end + 1) for end in ends]
+    sums = np.array([draw_paths(quantiles[span], horizons[span.start]).sum(axis=1) for span in spans])
+    batches = rows.iloc[ends].assign(observed=rows.batch.iloc[ends], point=[points[span].sum() for span in spans])
+    batches[QUANTILE_COLUMNS] = np.quantile(sums, LEVELS, axis=1).T
+    return pd.concat([single, batches.assign(batch=np.nan, batch_periods=np.nan)])
