@@ -1,0 +1,75 @@
+// Draws the charts that are showing, nearest first, and redraws them when their width or scale changes.
+"use strict";
+
+const charts = (() => {
+  const template = { layout: JSON.parse(document.getElementById("theme").textContent) };
+  const touch = matchMedia("(pointer: coarse)").matches;
+  const config = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+  let timer;
+
+  // log(1 + y) rather than Plotly's log axis, which has no place for a count of zero.
+  function toLogScale({ data, layout }) {
+    const log = (y) => (y === null ? null : Math.log10(1 + Math.max(y, 0)));
+    let top = 1;
+    let bottom = Infinity;
+    for (const trace of data) {
+      trace.hovertext = trace.y.map((y) => (y === null ? "" : (y < 100 ? +y.toPrecision(3) : Math.round(y)).toLocaleString("en")));
+      trace.hovertemplate = trace.hovertemplate?.replace(/%\{y[^}]*\}/, "%{hovertext}");
+      for (const y of trace.y) if (y !== null) [bottom, top] = [Math.min(bottom, y), Math.max(top, y)];
+      trace.y = trace.y.map(log);
+    }
+    for (const shape of layout.shapes) if (shape.yref !== "paper") [shape.y0, shape.y1] = [log(shape.y0), log(shape.y1)];
+    for (const label of layout.annotations) if (label.yref !== "paper") label.y = log(label.y);
+    const decades = log(top) - log(bottom);
+    const axis = { title: { text: `${layout.yaxis.title.text} (log scale)` } };
+    const ticks = decades > 0.8 ? [0] : evenTicks(bottom, top);
+    for (let power = 1; decades > 0.8 && power <= 10 * top; power *= 10) {
+      ticks.push(...(decades > 3 ? [1] : decades > 1.8 ? [1, 3] : [1, 2, 5]).map((step) => step * power));
+    }
+    layout.yaxis = { ...axis, tickvals: ticks.map(log), ticktext: ticks.map((tick) => tick.toLocaleString("en")) };
+  }
+
+  function evenTicks(bottom, top) {
+    const span = Math.max(top - bottom, 1);
+    const power = 10 ** Math.floor(Math.log10(span));
+    const step = Math.max(span / power < 2.5 ? power / 2 : power, 1);
+    return Array.from({ length: 12 }, (_, index) => (Math.floor(bottom / step) + index) * step);
+  }
+
+  function wanted(chart) {
+    const log = chart.parentElement.querySelector(".scale")?.getAttribute("aria-pressed") === "true";
+    return { log, width: chart.clientWidth, state: `${chart.clientWidth} ${log}` };
+  }
+
+  function draw(chart) {
+    const { log, width, state } = wanted(chart);
+    const figure = JSON.parse(chart.nextElementSibling.textContent);
+    if (log) toLogScale(figure);
+    const layout = { ...figure.layout, template, width, height: chart.clientHeight };
+    if (touch) layout.dragmode = false; // A finger on a chart scrolls the page.
+    chart.dataset.state = state;
+    Plotly.react(chart, figure.data, layout, config);
+  }
+
+  const stale = () =>
+    [...document.querySelectorAll(".chart")].filter(
+      (chart) => !chart.closest("[hidden], details:not([open])") && chart.dataset.state !== wanted(chart).state,
+    );
+
+  // One chart a task, so that the page answers to clicks and scrolling meanwhile.
+  function refresh() {
+    clearTimeout(timer);
+    const distance = (chart) => Math.abs(chart.getBoundingClientRect().top);
+    const [next] = stale().sort((a, b) => distance(a) - distance(b));
+    document.body.setAttribute("aria-busy", Boolean(next));
+    if (!next) return;
+    timer = setTimeout(refresh);
+    draw(next);
+  }
+
+  return {
+    refresh,
+    drawAll: () => stale().forEach(draw),
+    discard: (element) => element.querySelectorAll(".js-plotly-plot").forEach((chart) => Plotly.purge(chart)),
+  };
+})();
