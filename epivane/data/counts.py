@@ -1,0 +1,232 @@
+"""The validated counts that every fit and forecast starts from."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from epivane.data import places, storage, tables, weeks
+from epivane.data.days import iso, to_dates, to_day, to_timestamp
+from epivane.data.history import History
+from epivane.data.notes import repair_notes, some
+from epivane.data.records import ARRAYS
+from epivane.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Counts:
+    """Counts and levels by location and date. `read` makes one.
+
+    It keeps the values as they were published, and cleans them on demand. So `known_at` can go back to any date and
+    repair the data from what was known then alone.
+    """
+
+    _history: History
+    locations: tuple[str, ...]
+    populations: Mapping[str, float]
+    names: Mapping[str, str]
+    _reading_notes: tuple[str, ...] = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Counts, tuple(getattr(self, each.name) for each in fields(self))
+
+    def __repr__(self) -> str:
+        vintages = f", {len(self.vintages)} vintages" if self.vintages else ""
+        return (
+            f"<Counts: {', '.join(self.signals)} in {some(self.locations)}; {'daily' if self.period == 1 else 'weekly'}"
+            f" from {self.start:%Y-%m-%d} to {self.end:%Y-%m-%d}{vintages}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False, max_rows=20, na_rep="")
+
+    @property
+    def pool(self) -> tuple[str, ...]:
+        """Every location of the input. `locations` are those chosen; the others may still train a pooled model."""
+        return self._history.places
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self._history.signals
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """The signals that were worked out from the others, and so must not be fitted beside them."""
+        return self._history.derived
+
+    @property
+    def period(self) -> int:
+        """Days in a period: 1 or 7."""
+        return self._history.period
+
+    @property
+    def start(self) -> pd.Timestamp:
+        """The last day of the first period."""
+        return to_timestamp(self._history.days[0])
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """The last day of the last whole period."""
+        return to_timestamp(self._history.days[-1])
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The day before the input's first period began, whatever dates were kept."""
+        return to_timestamp(self._history.origin)
+
+    @cached_property
+    def vintages(self) -> tuple[pd.Timestamp, ...]:
+        """The `as_of` dates, oldest first."""
+        return tuple(to_timestamp(day) for day in self._history.vintages)
+
+    @property
+    def cutoff(self) -> pd.Timestamp:
+        """The latest `as_of` date, or else `end`."""
+        return to_timestamp(self._history.vintages[-1]) if self._history.vintages else self.end
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every guess and repair that bears on the chosen locations."""
+        return (*self._reading_notes, *repair_notes(self._history, self._columns))
+
+    @cached_property
+    def digest(self) -> str:
+        """A SHA-256 hash of the data as it was understood, the same however the file was saved."""
+        about = [storage.describe(self._history), self.locations, sorted(self.populations.items())]
+        digest = hashlib.sha256(json.dumps(about).encode())
+        for records in self._history.records.values():
+            for name in ARRAYS:
+                digest.update(np.ascontiguousarray(getattr(records, name), dtype="<f8"))
+        return digest.hexdigest()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """`location, date, days, signal, value` for the chosen locations, oldest first."""
+        return tables.long_table(self._history, self._columns)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        return self.table
+
+    def to_csv(self, stream: TextIO) -> None:
+        """Write `table` as `epivane data` prints it, which `read` reads back."""
+        stream.writelines(tables.csv_chunks(self._history, self._columns))
+
+    def summary(self) -> pd.DataFrame:
+        """For each location and signal: the span, cadence, total, quartiles, gaps and corrections."""
+        return tables.summary(self._history, self._columns)
+
+    def is_level(self, signal: str) -> bool:
+        """Whether a value is the number on a date (`hospitalized`), not the new events in a period (`cases`)."""
+        return self._history.is_level(self._checked(signal))
+
+    def select(self, locations: str | Iterable[str]) -> Counts:
+        """The same data with other locations chosen."""
+        aliases = {place: [name] for place, name in self.names.items()}
+        return replace(self, locations=places.find(locations, self.pool, aliases))
+
+    def known_at(self, cutoff: Any) -> Counts:
+        """What had been published by `cutoff`, cleaned without anything later."""
+        return replace(self, _history=self._history.known_at(to_day(cutoff)), _reading_notes=())
+
+    def through(self, date: Any) -> Counts:
+        """The latest vintage's values for the dates up to `date`. Unlike `known_at`, it keeps later revisions."""
+        return replace(self, _history=self._history.through(to_day(date)), _reading_notes=())
+
+    @cached_property
+    def daily(self) -> Counts | None:
+        """The days behind weekly sums. With vintages, it includes the part week that was known at the cutoff."""
+        history = self._history if self.vintages else self._history.known_at(self._history.days[-1])
+        return replace(self, _history=history.daily) if history.daily else None
+
+    def observations(self, location: str, signal: str) -> pd.DataFrame:
+        """`date, days, value, spike`: the periods to compare with a model's flow over the same days.
+
+        Gaps and late reports are merged into longer periods. A first value of unknown span, a period hidden by a
+        correction and zeros not yet reported are left out. `spike` marks a likely backlog. Levels have `days` 1.
+        """
+        history, column = self._history, self._column(location)
+        if self.is_level(signal):
+            periods, spike, unit = history.periods(signal), None, 1
+        else:
+            reporting = history.reporting(signal)
+            periods, spike, unit = reporting.periods, reporting.spike, self.period
+        rows = np.flatnonzero(periods.span[:, column])
+        return pd.DataFrame(
+            {
+                "date": to_dates(history.days[rows]),
+                "days": periods.span[rows, column].astype(np.int64) * unit,
+                "value": periods.value[rows, column],
+                "spike": np.zeros(len(rows), bool) if spike is None else spike[rows, column],
+            }
+        )
+
+    def panel(self, signal: str, *, smooth: bool = False) -> pd.DataFrame:
+        """A row a period and a column for each of `pool`. Longer periods are spread evenly; missing is NaN.
+
+        `smooth` also spreads late reports, and puts the recent level in place of backlogs, of zeros not yet reported
+        and of periods hidden by a correction. That is for forecasting from, never for scoring against.
+        """
+        if smooth and not self.is_level(signal):
+            return self._frame(("smooth", signal), lambda: self._history.reporting(signal).smooth)
+        return self._frame(("panel", signal), self._history.periods(self._checked(signal)).rate)
+
+    def totals(self, signal: str) -> pd.DataFrame:
+        """The running total on the grid of `panel`, with the first value of unknown span."""
+        if self.is_level(signal):
+            raise InputError(f"{signal} is a level, so it has no running total. Use {signal} itself.")
+        source = self._history.daily or self._history
+        return self._frame(("totals", signal), lambda: source.periods(signal).running_total()[self._history.ends])
+
+    @property
+    def covariates(self) -> Mapping[str, pd.DataFrame]:
+        """The user's known inputs on the grid of `panel`; a week has the mean of its days."""
+        history = self._history
+
+        def frame(name: str) -> pd.DataFrame:
+            if not history.daily:
+                return self._frame(("covariate", name), lambda: history.grid(name)[0])
+            return self._frame(("covariate", name), lambda: weeks.means(history.grid(name)[0], history.ends))
+
+        return {name: frame(name) for name, records in history.records.items() if records.kind == "covariate"}
+
+    def save(self, path: str | Path) -> None:
+        """Write one Parquet file, from which `load` gives back the same counts, vintages and notes."""
+        details = {"populations": dict(self.populations), "names": dict(self.names), "notes": self._reading_notes}
+        storage.write(path, self._history, {"locations": self.locations, **details})
+
+    @classmethod
+    def load(cls, path: str | Path) -> Counts:
+        history, saved = storage.read(path)
+        return cls(history, tuple(saved["locations"]), saved["populations"], saved["names"], tuple(saved["notes"]))
+
+    @cached_property
+    def _columns(self) -> list[int]:
+        return [self._column(location) for location in self.locations]
+
+    def _column(self, location: str) -> int:
+        columns = self._history.once("columns", lambda: {place: column for column, place in enumerate(self.pool)})
+        return columns[location if location in columns else self.select(location).locations[0]]
+
+    def _checked(self, signal: str) -> str:
+        if signal not in self.signals:
+            raise InputError(
+                f"The input up to {iso(self._history.days[-1])} has no signal {signal!r}. Choose from "
+                f"{', '.join(self.signals)}, or name its column with --column {signal}=HEADER."
+            )
+        return signal
+
+    def _frame(self, key: tuple[str, str], grid: Callable[[], np.ndarray]) -> pd.DataFrame:
+        def make() -> pd.DataFrame:
+            index = pd.DatetimeIndex(to_dates(self._history.days), name="date", freq=f"{self.period}D")
+            return pd.DataFrame(grid(), index=index, columns=pd.Index(self.pool, name="location"))
+
+        # A copy, so that a forecaster which edits its frame cannot change another's.
+        return self._history.once(key, make).copy()

@@ -1,0 +1,139 @@
+"""Everything published up to one moment, and the cleaned grids that follow from that alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from epivane.data import periods, reporting, weeks
+from epivane.data.days import SATURDAY, iso, weekday
+from epivane.data.periods import Periods
+from epivane.data.records import Records
+from epivane.data.reporting import Reporting
+from epivane.errors import InputError
+
+T = TypeVar("T")
+_ACTIVE_PARTS = ("cases", "recovered", "deaths")
+_CACHED_CELLS = 3_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`step` is the days between the input's own rows, and `period` the days between the rows that are served."""
+
+    records: Mapping[str, Records]
+    places: tuple[str, ...]
+    step: int
+    period: int
+    origin: int
+    vintages: tuple[int, ...] = ()
+    derives_active: bool = True
+    _made: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    _cuts: dict[int, History] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return History, tuple(getattr(self, each.name) for each in fields(self) if each.init)
+
+    def once(self, key: Any, make: Callable[[], T]) -> T:
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    @cached_property
+    def derived(self) -> tuple[str, ...]:
+        parts = [self.records.get(name) for name in _ACTIVE_PARTS]
+        possible = all(part is not None and part.kind in ("count", "total") for part in parts)
+        return ("active",) if possible and self.derives_active and "active" not in self.records else ()
+
+    @cached_property
+    def signals(self) -> tuple[str, ...]:
+        return (*(name for name, records in self.records.items() if records.kind != "covariate"), *self.derived)
+
+    def is_level(self, signal: str) -> bool:
+        return signal in self.derived or self.records[signal].kind == "level"
+
+    @cached_property
+    def input_days(self) -> np.ndarray:
+        """The grid of the input's own periods."""
+        filled = [records for records in self.records.values() if len(records) and records.kind != "covariate"]
+        if not filled:
+            return np.arange(0)
+        first = min((each.day - np.maximum(each.span - self.step, 0)).min() for each in filled)
+        return np.arange(first, max(each.day.max() for each in filled) + 1, self.step)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """Where in `input_days` each served period ends."""
+        if self.period == self.step:
+            return np.arange(len(self.input_days))
+        return np.flatnonzero(weekday(self.input_days) == SATURDAY)
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        return self.input_days[self.ends]
+
+    @cached_property
+    def daily(self) -> History | None:
+        return None if self.period == self.step else replace(self, period=self.step)
+
+    def grid(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        return self.records[name].on_grid(self.input_days, self.step, len(self.places))
+
+    def periods(self, signal: str) -> Periods:
+        return self.once(("periods", signal), lambda: self._periods(signal))
+
+    def _periods(self, signal: str) -> Periods:
+        if self.daily:
+            gather = weeks.last_levels if self.is_level(signal) else weeks.summed
+            return gather(self.daily.periods(signal), self.ends)
+        if signal in self.derived:
+            return periods.active(*(self.periods(part) for part in _ACTIVE_PARTS))
+        value, span = self.grid(signal)
+        if self.is_level(signal):
+            return periods.from_levels(value)
+        if self.records[signal].kind == "total":
+            return periods.from_totals(value, self.input_days)
+        return periods.from_counts(value, span, self.step)
+
+    def reporting(self, signal: str) -> Reporting:
+        def make() -> Reporting:
+            if self.daily:
+                return weeks.reported(self.daily.periods(signal), self.daily.reporting(signal), self.ends)
+            return reporting.as_reported(self.periods(signal), self.step)
+
+        return self.once(("reporting", signal), make)
+
+    def known_at(self, day: int) -> History:
+        """Without vintages, a value counts as known on its own date."""
+        moments = np.array(self.vintages) if self.vintages else self.days
+        if day < moments[0]:
+            raise InputError(f"Nothing was known on {iso(day)}. Choose a cutoff from {iso(moments[0])} on.")
+        day = int(moments[np.searchsorted(moments, day, side="right") - 1])
+        if day not in self._cuts:
+            cut = replace(
+                self,
+                records={name: each.take(each.known <= day) for name, each in self.records.items()},
+                vintages=tuple(vintage for vintage in self.vintages if vintage <= day),
+            )
+            if not len(cut.days):
+                raise InputError(f"No whole period was known on {iso(day)}. Choose a later cutoff.")
+            if len(self._cuts) * len(self.input_days) * len(self.places) * len(self.records) > _CACHED_CELLS:
+                del self._cuts[next(iter(self._cuts))]
+            cut._cuts.update({earlier: each for earlier, each in self._cuts.items() if earlier < day and self.vintages})
+            self._cuts[day] = cut
+        return self._cuts[day]
+
+    def through(self, day: int) -> History:
+        """The latest values of the dates up to `day`, as if they had no vintages."""
+        records = {}
+        for name, each in self.records.items():
+            kept = each.take(each.day <= day)
+            records[name] = replace(kept, known=kept.day)
+        cut = replace(self, records=records, vintages=())
+        if not len(cut.days):
+            raise InputError(f"No whole period ends by {iso(day)}. Choose a date from {iso(self.days[0])} on.")
+        return cut

@@ -1,0 +1,68 @@
+"""One sentence for each kind of repair, however many locations needed it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from epivane.data import grids
+from epivane.data.days import iso
+from epivane.data.history import History
+
+_SENTENCES = {
+    "restart": "The running total starts again with the new year, and was carried on",
+    "stopped": "The running total falls to 0, which is read as missing, not as a correction",
+    "slip": "The running total drops and comes straight back, so the low values are left out",
+    "correction": "Downward corrections were taken off the periods before them",
+    "gap": "Gaps in the running total make longer periods, which end",
+    "batch": "A count that follows days on which there is never a report is taken to cover them too",
+    "missing": "Some dates have no value and are missing, not zero; the values resume",
+    "negative": "Negative levels are left out",
+    "excess": "More recovered and dead than cases, so `active` is missing",
+    "late": "Zeros followed by a batch are read as late reporting",
+    "unreported": "Zeros with no report after them are read as not yet reported",
+    "spike": "Counts far above those around them are read as backlogs, not as a trend",
+    "part week": "Part weeks are left out; they end",
+}
+_SHOWN = 3
+
+
+def some(items: Iterable[object], limit: int = _SHOWN) -> str:
+    """`a, b, c and 5 more`."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(text if len(text) <= 80 else f"{text[:77]}..." for text in texts[:limit])
+    return shown + (f" and {len(texts) - limit:,} more" if len(texts) > limit else "")
+
+
+def repair_notes(history: History, columns: Sequence[int]) -> Iterator[str]:
+    source = history.daily or history
+    places = [history.places[column] for column in columns]
+    for signal in history.signals:
+        events = dict(source.periods(signal).events)
+        if not history.is_level(signal):
+            reporting = source.reporting(signal)
+            events |= {"late": reporting.late, "unreported": reporting.unreported, "spike": reporting.spike}
+        found = [(event, mask, source) for event, mask in events.items()]
+        if history.daily:
+            found += [(event, mask, history) for event, mask in history.periods(signal).events.items()]
+        for event, mask, grid in found:
+            if (chosen := mask[:, columns]).any():
+                yield f"{signal}: {_SENTENCES[event]}: {_where(chosen, grid.days, places)}."
+    if history.daily and source.days[-1] > history.days[-1]:
+        yield f"The part week from {iso(history.days[-1] + 1)} to {iso(source.days[-1])} is not counted as a week."
+
+
+def _where(mask: np.ndarray, days: np.ndarray, places: Sequence[str]) -> str:
+    affected = np.flatnonzero(mask.any(axis=0))
+    if len(places) == 1:
+        return some(_runs(mask, days), 5)
+    shown = [f"{places[column]} ({some(_runs(mask[:, [column]], days), 1)})" for column in affected[:_SHOWN]]
+    others = len(affected) - _SHOWN
+    return ", ".join(shown) + (f" and {others:,} more location{'s' * (others > 1)}" if others > 0 else "")
+
+
+def _runs(column: np.ndarray, days: np.ndarray) -> list[str]:
+    firsts = days[(column & ~grids.shifted(column, 1, False))[:, 0]]
+    lasts = days[(column & ~grids.shifted(column, -1, False))[:, 0]]
+    return [iso(a) if a == b else f"{iso(a)} to {iso(b)}" for a, b in zip(firsts, lasts, strict=True)]

@@ -1,0 +1,92 @@
+"""The cleaned grids as tables for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from epivane.data.days import iso, to_dates
+from epivane.data.history import History
+from epivane.text import spreadsheet_safe
+
+_CADENCES = {1: "daily", 7: "weekly", 28: "monthly", 29: "monthly", 30: "monthly", 31: "monthly"}
+_SUMMARY = "location signal kind first last rows cadence total min q25 median q75 max gaps corrections".split()  # noqa: SIM905
+_ROWS_AT_ONCE = 200_000
+
+
+def _cells(history: History, columns: Sequence[int], rows: slice) -> tuple[np.ndarray, ...]:
+    """The period, location, signal, days and value of each row, oldest first."""
+    periods = [history.periods(signal) for signal in history.signals]
+    value = np.stack([each.value[rows][:, columns] for each in periods], axis=2)
+    span = np.stack([each.span[rows][:, columns] for each in periods], axis=2)
+    unit = np.array([1 if history.is_level(signal) else history.period for signal in history.signals])
+    filled = ~np.isnan(value)
+    when, place, signal = np.nonzero(filled)
+    return when, place, signal, span[filled] * unit[signal], value[filled]
+
+
+def long_table(history: History, columns: Sequence[int]) -> pd.DataFrame:
+    when, place, signal, days, value = _cells(history, columns, slice(None))
+    return pd.DataFrame(
+        {
+            "location": np.array(history.places, dtype=object)[columns][place],
+            "date": to_dates(history.days)[when],
+            "days": pd.arrays.IntegerArray(days.astype(np.int64), days == 0),
+            "signal": np.array(history.signals, dtype=object)[signal],
+            "value": value,
+        }
+    )
+
+
+def csv_chunks(history: History, columns: Sequence[int]) -> Iterator[str]:
+    """`long_table` as CSV. Formatting each distinct cell once is several times quicker than `to_csv`."""
+    yield "location,date,days,signal,value\n"
+    places = np.array([f"{_cell(history.places[column])}," for column in columns], dtype=object)
+    signals = np.array([f"{_cell(signal)}," for signal in history.signals], dtype=object)
+    dates = np.array([f"{iso(day)}," for day in history.days], dtype=object)
+    periods = max(_ROWS_AT_ONCE // (len(places) * len(signals)), 1)
+    for first in range(0, len(dates), periods):
+        when, place, signal, days, value = _cells(history, columns, slice(first, first + periods))
+        (day_codes, spans), (value_codes, values) = pd.factorize(days), pd.factorize(value + 0.0)
+        span_cells = np.array([f"{span or ''}," for span in spans], dtype=object)[day_codes]
+        value_cells = np.array([f"{each:.15g}\n" for each in values.tolist()], dtype=object)[value_codes]
+        cells = np.stack([places[place], dates[first + when], span_cells, signals[signal], value_cells], axis=1)
+        yield "".join(cells.ravel().tolist())
+
+
+def _cell(text: str) -> str:
+    text = spreadsheet_safe(text)
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
+
+
+def summary(history: History, columns: Sequence[int]) -> pd.DataFrame:
+    """The quartiles are of the values per period, with longer periods spread evenly."""
+    rates = {signal: history.periods(signal).rate() for signal in history.signals}
+    lines = []
+    for column in columns:
+        for signal in history.signals:
+            value, rate = history.periods(signal).value[:, column], rates[signal][:, column]
+            days, rate = history.days[~np.isnan(value)], rate[~np.isnan(rate)]
+            if not days.size:
+                continue
+            distances = np.diff(days)
+            usual = int(np.bincount(distances).argmax()) if distances.size else history.period
+            events = (history.daily or history).periods(signal).events
+            level = history.is_level(signal)
+            lines.append(
+                [
+                    history.places[column],
+                    signal,
+                    "level" if level else "count",
+                    *to_dates(days[[0, -1]]),
+                    len(days),
+                    _CADENCES.get(usual, f"every {usual} days"),
+                    np.nan if level else np.nansum(value),
+                    *(np.quantile(rate, [0, 0.25, 0.5, 0.75, 1]).round(2) if rate.size else [np.nan] * 5),
+                    int((distances > (31 if _CADENCES.get(usual) == "monthly" else usual)).sum()),
+                    int(events["correction"][:, column].sum()) if "correction" in events else 0,
+                ]
+            )
+    return pd.DataFrame(lines, columns=_SUMMARY)
