@@ -1,0 +1,56 @@
+"""The built-in models, each a TOML file like a user's own, and the loading of either kind."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from epivane.errors import InputError
+from epivane.models.model import Flow, Model
+from epivane.models.syntax import shown, suggestion
+from epivane.models.values import located
+
+CATALOGUE = ("sir", "sird", "sirf", "seir", "sewirf", "siru", "sewir-capacity", "seiqhrv")
+_LARGEST_FILE = 5_000_000
+
+
+def load_model(model: str | os.PathLike[str] | Model) -> Model:
+    """A model from its name in the catalogue, or from the path of a TOML file."""
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"{shown(model)} is not a model. Give a name, the path of a .toml file, or a Model.")
+    name = os.fspath(model)
+    if name.lower() in CATALOGUE:
+        return from_document(tomllib.loads((resources.files(__name__) / f"{name.lower()}.toml").read_text("utf-8")))
+    if not name.lower().endswith(".toml"):
+        raise InputError(f"There is no model {shown(name)}. {suggestion(name, CATALOGUE)} Or give a .toml file.")
+    return _from_file(Path(name))
+
+
+def _from_file(path: Path) -> Model:
+    from epivane.models.toml_file import read_model
+    from epivane.text import decode
+
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"{path} is over {_LARGEST_FILE:,} bytes, too large for a model. Check the path.")
+    with located(str(path)):
+        return read_model(decode(content), default_name=path.stem)
+
+
+def from_document(document: Mapping[str, Any]) -> Model:
+    """A model from a TOML document whose keys and types are known to be right."""
+    flows = [
+        Flow(x.get("from"), x.get("to"), str(x["rate"]), infection=x.get("infection", False), name=x.get("name"))
+        for x in document["flows"]
+    ]
+    return Model(**{**document, "flows": flows})

@@ -1,0 +1,71 @@
+"""How a parameter may change with time: what each schedule takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from epivane.errors import InputError
+from epivane.models.priors import number_text
+from epivane.models.syntax import suggestion
+
+SCHEDULES = {
+    "power_decay": ("value", "T", "p"),
+    "log_decay": ("value", "T", "kappa", "q"),
+    "exponential_decay": ("value", "T", "phi"),
+    "measures": ("value", "T", "strength"),
+    "phases": ("value", "T", "levels", "rate"),
+    "steps": ("value", "T", "values"),
+    "random_walk": ("value", "scale"),
+    "logistic": ("value", "limit", "rate", "stop"),
+}
+LISTS = {"phases": ("T", "levels"), "steps": ("T", "values")}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A curve in time, such as `Schedule("power_decay", {"value": 0.3, "T": 23, "p": 1.5})`.
+
+    An argument is a number, a prior, a date, another schedule, or text: any of those, or a formula in other parameters.
+    """
+
+    kind: str
+    arguments: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.kind not in SCHEDULES:
+            raise InputError(f"there is no schedule called {self.kind!r}. {suggestion(self.kind, SCHEDULES)}")
+        names, lists = SCHEDULES[self.kind], LISTS.get(self.kind, ())
+        usage = f"Write it as {self.kind}({', '.join(f'{x}=[...]' if x in lists else x for x in names)})."
+        for name in self.arguments:
+            if name not in names:
+                raise InputError(f"{self.kind} has no argument {name!r}. {usage}")
+        arguments = {}
+        for name in names:
+            if name not in self.arguments:
+                raise InputError(f"{self.kind} lacks its argument {name!r}. {usage}")
+            given = self.arguments[name]
+            is_list = isinstance(given, list | tuple)
+            if is_list and name not in lists:
+                raise InputError(f"{name} in {self.kind} is a list, and must be one value. {usage}")
+            arguments[name] = given if name not in lists else tuple(given) if is_list else (given,)
+        if lists and len(arguments[lists[0]]) != len(arguments[lists[1]]):
+            counts = [len(arguments[name]) for name in lists]
+            raise InputError(f"{self.kind} has {counts[0]} times and {counts[1]} {lists[1]}. Give one for each time.")
+        object.__setattr__(self, "arguments", arguments)
+
+    def __str__(self) -> str:
+        parts = (("" if name == "value" else f"{name}=") + value_text(x) for name, x in self.arguments.items())
+        return f"{self.kind}({', '.join(parts)})"
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+def value_text(value: Any) -> str:
+    """A parameter as it is written in a model file or after `--set`."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(value_text, value))}]"
+    return number_text(value) if isinstance(value, int | float | date) else str(value)
