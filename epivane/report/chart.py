@@ -148,14 +148,15 @@ class Chart:
         )
         return self._label(label, {"yref": "paper", "y": 1, "x": at, "xanchor": "left", "yanchor": "top"})
 
-    def to_plotly(self, title: str = "") -> Figure:
+    def to_plotly(self, title: str = "", subtitle: str = "") -> Figure:
         from plotly.graph_objects import Figure
 
         figure = Figure(self.data, {**self.layout, "template": {"layout": theme.base_layout()}})
         if title:
             figure.update_layout(
                 title={"text": literal(title), "x": 0.01, "y": 0.97, "yanchor": "top", "font": {"size": 15}},
-                margin={"t": 90},
+                margin={"t": 100},
+                title_subtitle_text=literal(subtitle),
                 height=self.layout["height"] + 100,
             )
         return figure

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import gzip
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 
@@ -15,18 +15,18 @@ from markupsafe import Markup
 from epivane.report import blocks, theme
 
 
-def page(*, kind: str, title: str, subtitle: str, body: Iterable[str], views: Mapping[str, str] | None = None) -> str:
+def page(*, kind: str, title: str, subtitle: str, body: Iterable[str], views: Sequence[tuple[str, str]] = ()) -> str:
     """A whole HTML document.
 
-    `views` are further pages within it, one for each location. They are stored compressed and unpacked when chosen,
-    so that the browser does no work for those that nobody opens. `view_link` leads to one.
+    `views` are further pages within it, a name and a body for each location. They are stored compressed and
+    unpacked when chosen, so that the browser does no work for those that nobody opens. `view_link` leads to one.
     """
     return _template().render(
         kind=kind,
         title=title,
         subtitle=subtitle,
         body=blocks.join(body),
-        views=[(name, _packed(view)) for name, view in (views or {}).items()],
+        views=[(name, _packed(view)) for name, view in views],
         style=_asset("report.css"),
         scripts=[_asset("charts.js"), _asset("controls.js")],
         plotly=Markup(files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")),

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 MISSING = "–"
-_METHODS = {"nuts": "NUTS", "laplace": "Laplace approximation", "least-squares": "least squares"}
+METHODS = {"nuts": "NUTS", "laplace": "Laplace approximation", "least-squares": "least squares"}
 _SIGNALS = {"active": "active cases", "hospitalized": "people in hospital", "recovered": "recoveries"}
 
 
@@ -88,10 +88,15 @@ def sentence(text: str) -> str:
 
 
 def method(name: str) -> str:
-    return _METHODS.get(name, name)
+    return METHODS.get(name, name)
 
 
 def signal(target: str) -> str:
     """'cases', 'total deaths' or 'people in hospital'."""
     base = target.removeprefix("total_")
     return ("total " if base != target else "") + _SIGNALS.get(base, base)
+
+
+def axis(target: str, period: int | None) -> str:
+    """An axis title: 'Cases per day', or 'Total cases' where there is no period."""
+    return capital(signal(target)) + {None: "", 1: " per day", 7: " per week"}[period]

@@ -1,0 +1,102 @@
+"""Bad news, which stands above everything else on a page."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from epivane.evaluation.scores import BASELINE
+from epivane.forecasters.registry import ENSEMBLE
+from epivane.report import blocks, wording
+from epivane.report.course import Course
+from epivane.report.findings import against_baseline
+from epivane.report.outlook import Outlook
+from epivane.report.track_record import Record
+
+
+def on_failed_fit(course: Course | None) -> Markup:
+    if course is None or course.fit.converged:
+        return Markup()
+    title = f"The {course.fit.model.name} fit did not converge: do not rely on its numbers."
+    return blocks.alert(title, *map(wording.sentence, course.fit.warnings))
+
+
+def on_doubtful_fit(course: Course | None) -> Markup:
+    if course is None or not course.fit.converged or not course.fit.warnings:
+        return Markup()
+    title = f"The {course.fit.model.name} fit needs care."
+    return blocks.alert(title, *map(wording.sentence, course.fit.warnings), tone="caution")
+
+
+def on_records(records: Iterable[Record | None], where: str = "on this series") -> Markup:
+    """A headline forecaster that did not beat the baseline, or whose intervals were too narrow."""
+    known = [record for record in records if record]
+    beaten = [record for record in known if record.no_better]
+    narrow = [record for record in known if record.overconfident]
+    parts = []
+    if beaten:
+        scores = (f"For {wording.signal(r.target)}, {r.forecaster} had {against_baseline(r)}." for r in beaten)
+        title = f"The forecast of {_targets(beaten)} did no better than the baseline {where}."
+        parts.append(blocks.alert(title, " ".join([*scores, f"Give the {BASELINE} forecast at least as much weight."])))
+    if narrow:
+        held = wording.listing(
+            f"{wording.percent(r.cover95)} of outcomes for {wording.signal(r.target)}" for r in narrow
+        )
+        detail = f"Past 95% intervals {where} held only {held}. Plan for a wider range than is shown."
+        parts.append(blocks.alert("The intervals have been too narrow.", detail, tone="caution"))
+    return blocks.join(parts)
+
+
+def on_forecasts(outlooks: Sequence[Outlook], course: Course | None) -> Markup:
+    """Final forecasts that came with a warning, unless the fit's own alert has said the same."""
+    said = course.fit.warnings if course else ()
+    warnings = dict.fromkeys(
+        f"{name}: {wording.sentence(forecasts[-1].warning)}"
+        for outlook in outlooks
+        for name, forecasts in outlook.series.forecasts.items()
+        if forecasts[-1].warning and not any(text in forecasts[-1].warning for text in said)
+        # The ensemble only repeats its members' warnings.
+        if name != ENSEMBLE or len(outlook.series.forecasts) == 1
+    )
+    return blocks.alert("A forecast came with a warning.", *warnings, tone="caution") if warnings else Markup()
+
+
+def on_staleness(outlook: Outlook) -> Markup:
+    series = outlook.series
+    last = series.dates[np.isfinite(series.values)].max()
+    if series.dates[-1] - last < np.timedelta64(7, "D"):
+        return Markup()
+    detail = "The forecast has had to bridge the time since."
+    return blocks.alert(f"No {series.noun} have been reported since {wording.day(last)}.", detail, tone="caution")
+
+
+def on_failures(run: Mapping[str, Any], final: pd.Timestamp | None = None) -> Markup:
+    """Runs that raised or timed out. Those at the `final` cutoff left the forecast itself without a member."""
+    failures = run.get("failures", ())
+    is_final = [final is not None and pd.Timestamp(failure["cutoff"]) == final for failure in failures]
+    lost = {failure["forecaster"]: failure["error"] for failure, now in zip(failures, is_final, strict=True) if now}
+    folds = Counter(failure["forecaster"] for failure, now in zip(failures, is_final, strict=True) if not now)
+    parts = []
+    if lost:
+        errors = (f"{name}: {error}" for name, error in lost.items())
+        parts.append(blocks.alert(f"The forecast from {wording.listing(lost)} failed, and is missing.", *errors))
+    if folds:
+        which = wording.listing(f"{amount} of {name}" for name, amount in folds.items())
+        detail = f"The scores leave them out: {which}. The errors are under Data notes."
+        parts.append(blocks.alert(f"{wording.plural(folds.total(), 'backtest run')} failed.", detail, tone="caution"))
+    return blocks.join(parts)
+
+
+def on_places(names: Sequence[str], total: int, trouble: str, *, tone: blocks.Tone = "bad") -> Markup:
+    """A trouble that some of many locations have."""
+    title = f"{trouble} in {len(names):,} of {total:,} locations:"
+    return blocks.alert(title, f"{wording.listing(names)}.", tone=tone) if names else Markup()
+
+
+def _targets(records: Sequence[Record]) -> str:
+    return wording.listing(wording.signal(record.target) for record in records)

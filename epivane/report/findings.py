@@ -1,0 +1,193 @@
+"""The first screen's answers, as sentences computed from the results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epivane.evaluation.scores import BASELINE
+from epivane.report import wording
+from epivane.report.blocks import Finding, Tone
+from epivane.report.course import Course
+from epivane.report.outlook import HEADLINE_DAYS, TREND_DAYS, Outlook
+from epivane.report.series import Series
+from epivane.report.track_record import Record
+
+GROWING, SHRINKING = 0.75, 0.25
+_SURE = 0.95
+_GROWTH, _SPEED = "Is it growing?", "How fast?"
+
+
+def trend(chance: float) -> tuple[str, Tone]:
+    """A few words for a probability of growth."""
+    if not math.isfinite(chance):
+        return "Not known", "plain"
+    if chance >= GROWING:
+        return "Very likely growing" if chance >= _SURE else "Probably growing", "bad"
+    if chance <= SHRINKING:
+        return "Very likely shrinking" if chance <= 1 - _SURE else "Probably shrinking", "good"
+    return "No clear trend", "plain"
+
+
+def is_quiet(series: Series) -> bool:
+    """With nothing reported for two weeks, a growth rate says more about the prior than about the epidemic."""
+    return series.week() == 0 and series.week(1) == 0
+
+
+def usable(course: Course | None) -> Course | None:
+    """The course, if its probability of growth can be quoted."""
+    return course if course and course.fit.converged and math.isfinite(course.chance_of_growth) else None
+
+
+def chance_of_growth(course: Course | None, outlook: Outlook | None) -> float:
+    """The fit's probability where it converged, else the forecast's."""
+    if sound := usable(course):
+        return sound.chance_of_growth
+    return outlook.chance_of_rise if outlook else math.nan
+
+
+def growth(series: Series, course: Course | None, outlook: Outlook | None) -> Finding:
+    reported = _reported(series)
+    if is_quiet(series):
+        return Finding(
+            _GROWTH, f"No recent {series.noun.removeprefix('total ')}", "None were reported in the last two weeks."
+        )
+    chance = chance_of_growth(course, outlook)
+    answer, tone = trend(chance)
+    if sound := usable(course):
+        detail = f"The chance that infections are rising is {wording.chance(chance)} ({sound.source}). {reported}"
+        rise = outlook.chance_of_rise if outlook else math.nan
+        if (chance >= GROWING and rise <= SHRINKING) or (chance <= SHRINKING and rise >= GROWING):
+            assert outlook
+            return Finding(_GROWTH, "The evidence is mixed", f"{detail} But {_rise(outlook)}", "caution")
+        return Finding(_GROWTH, answer, detail, tone)
+    if outlook and math.isfinite(chance):
+        return Finding(_GROWTH, answer, f"{wording.capital(_rise(outlook))} {reported}", tone)
+    if course and course.fit.converged and course.growth_now.size:
+        answer = "Growing, on the best fit" if np.median(course.growth_now) > 0 else "Shrinking, on the best fit"
+        return Finding(_GROWTH, answer, f"Least squares cannot say how sure that is. {reported}")
+    cause = "The fit did not converge. " if course and not course.fit.converged else ""
+    return Finding(_GROWTH, "Not known", cause + reported, "caution")
+
+
+def speed(series: Series, course: Course | None) -> Finding:
+    """R(t), and the doubling or halving time."""
+    if course is None or not np.isfinite(course.reproduction_now).all():
+        return Finding(_SPEED, "R(t) not estimated", f"It needs a fitted model of transmission. {_raw_pace(series)}")
+    low, _, median, _, high = course.reproduction_now
+    spread = f"95%: {wording.interval(low, high, wording.ratio)}" if course.has_intervals else "no interval"
+    if not course.fit.converged:
+        detail = f"The fit gave {wording.ratio(median)} ({spread}; {course.source}). Do not act on that."
+        return Finding(_SPEED, "R(t) is unreliable", detail, "caution")
+    detail = f"Each case infects about {wording.ratio(median)} others ({spread}; {wording.method(course.fit.method)})."
+    pace = "With no recent reports, this rests on earlier weeks." if is_quiet(series) else _pace(course)
+    return Finding(_SPEED, f"R(t) is {wording.ratio(median)}", f"{detail} {pace}")
+
+
+def ahead(outlooks: Sequence[Outlook]) -> Finding:
+    """The next four weeks: the first target in full, and the others in brief."""
+    first, *others = outlooks
+    step = first.step(HEADLINE_DAYS)
+    low, lower, median, upper, high = map(wording.estimate, first.headline)
+    when = wording.day(first.date(step), year=False)
+    noun = first.series.noun.removeprefix("total ") if first.cumulative else first.series.axis.lower()
+    detail = [
+        f"{'In all, up to' if first.cumulative else 'On'} {when}: an even chance of {lower} to {upper}, "
+        f"and 95% of {low} to {high} ({first.forecast.label})."
+    ]
+    for other in others:
+        if other.series.target.removeprefix("total_") != first.series.target:
+            low, _, middle, _, high = map(wording.estimate, other.headline)
+            name = other.series.noun.removeprefix("total ") if other.cumulative else f"{other.series.axis} on {when}"
+            detail.append(f"{wording.capital(name)}: about {middle} (95%: {low} to {high}).")
+    warned = any(outlook.forecast.warning for outlook in outlooks)
+    question = f"The next {wording.duration(first.days(step)).removeprefix('1 ')}"
+    return Finding(question, f"About {median} {noun}", " ".join(detail), "caution" if warned else "plain")
+
+
+def trust(record: Record | None, *, question: str = "Can it be trusted?", where: str = "on this series") -> Finding:
+    """How the headline forecaster did in its backtest, against the baseline."""
+    if record is None:
+        return Finding(question, "Not tested", f"No past forecast {where} could be checked against data.", "caution")
+    tested = f"From {wording.plural(record.folds, 'past date')} {where}"
+    held = f"Its 95% intervals held {wording.percent(record.cover95)} of outcomes."
+    if not record.compared:
+        why = (
+            "This is the baseline itself: the last value carried forward."
+            if record.forecaster == BASELINE
+            else f"There is no error of the baseline, {BASELINE}, to set it against."
+        )
+        return Finding(question, "No comparison", f"{why} {held}", "caution")
+    detail = f"{tested}, {record.forecaster} had {against_baseline(record)}. {held}"
+    if record.no_better:
+        return Finding(question, "No better than the baseline", detail, "bad")
+    answer = "Beat the baseline" if record.surely_better else "Ahead, but not clearly"
+    if record.overconfident:
+        return Finding(question, "Better, but overconfident", detail, "caution")
+    return Finding(question, answer, detail, "good" if record.surely_better else "plain")
+
+
+def against_baseline(record: Record) -> str:
+    """'30% less error than assuming no change (95%: 12% less to 41% less)'."""
+    if math.isfinite(record.low):
+        spread = f"95%: {_change(record.low)} to {_change(record.high)}"
+    else:
+        spread = "too few dates for an interval"
+    if abs(record.relative_wis - 1) < 0.005:
+        return f"the same error as assuming no change ({spread})"
+    return f"{_change(record.relative_wis)} error than assuming no change ({spread})"
+
+
+def _change(ratio: float) -> str:
+    return f"{wording.percent(abs(ratio - 1))} {'less' if ratio < 1 else 'more'}"
+
+
+def _rise(outlook: Outlook) -> str:
+    span = wording.duration(outlook.days(outlook.step(TREND_DAYS)))
+    when = f"over the next {span.removeprefix('1 ')}" if outlook.cumulative else f"in {span}"
+    return (
+        f"the chance that {outlook.series.noun.removeprefix('total ')} {when} run above the latest week's is "
+        f"{wording.chance(outlook.chance_of_rise)} ({outlook.forecast.label})."
+    )
+
+
+def _reported(series: Series) -> str:
+    week, before = series.week(), series.week(1)
+    noun = series.noun.removeprefix("total ")
+    if not math.isfinite(week):
+        return f"The latest week's {noun} are not all reported."
+    if series.is_level:
+        earlier = f", against {wording.count(before)} a week earlier" if math.isfinite(before) else ""
+        return f"{wording.capital(noun)} stand at {wording.count(week)}{earlier}."
+    earlier = f", against {wording.count(before)} the week before" if math.isfinite(before) else ""
+    return f"{wording.capital(noun)} in the latest week: {wording.count(week)}{earlier}."
+
+
+def _pace(course: Course) -> str:
+    if not course.growth_now.size:
+        return ""
+    low, median, high = np.quantile(course.growth_now, [0.025, 0.5, 0.975])
+    verb = "double" if median > 0 else "halve"
+    if not course.has_intervals:
+        return f"At that rate infections {verb} in {_time(median)}."
+    if low < 0 < high:
+        range_ = f"from halving in {_time(low)} to doubling in {_time(high)}"
+    else:
+        fastest, slowest = sorted([low, high], key=abs, reverse=True)
+        range_ = f"{_time(fastest)} to {_time(slowest)}"
+    return f"At that rate infections {verb} in {_time(median)} (95%: {range_})."
+
+
+def _raw_pace(series: Series) -> str:
+    week, before = series.week(), series.week(1)
+    if not (week > 0 and before > 0 and week != before):
+        return ""
+    verb = "double" if week > before else "halve"
+    return f"On the last two weeks' reports alone, a rough guide, they {verb} in {_time(math.log(week / before) / 7)}."
+
+
+def _time(rate: float) -> str:
+    days = math.log(2) / abs(rate) if rate else math.inf
+    return "over a year" if days > 365 else f"{wording.number(days, 2)} days"

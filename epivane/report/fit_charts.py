@@ -1,0 +1,93 @@
+"""Charts of a fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from epivane.report import theme
+from epivane.report.chart import FAN_COLUMNS, Chart
+from epivane.report.course import REPRODUCTION, Course
+
+_BINS = 36
+
+
+def trajectory(course: Course, name: str, axis: str, *, colour: str = theme.BLUE, height: int = 300) -> Chart:
+    chart = Chart(y=axis, height=height)
+    if course.has_intervals:
+        return chart.fan(course.dates, course.bands[name], colour=colour)
+    return chart.line(course.dates, course.bands[name][:, 2], "Best fit", colour=colour)
+
+
+def reproduction(course: Course) -> Chart:
+    chart = trajectory(course, REPRODUCTION, "R(t)", colour=theme.VERMILION).level(1)
+    bands = course.bands[REPRODUCTION]
+    # The first days' interval is mostly prior, and would otherwise flatten the rest.
+    top = max(1.15, bands[:, 3].max(), bands[len(bands) // 4 :].max())
+    chart.layout["yaxis"]["range"] = [0, float(1.08 * top)]
+    return chart
+
+
+def compartment(course: Course, name: str) -> Chart:
+    chart = trajectory(course, name, "People", colour=theme.GREEN, height=190)
+    chart.layout["showlegend"] = False
+    chart.layout["xaxis"]["nticks"] = 5
+    return chart
+
+
+def predictive_check(check: pd.DataFrame, axis: str, period: int | None, *, intervals: bool = True) -> Chart:
+    """The data over what the model would have reported. A report that covers several periods is shown per period."""
+    share = (period / check.days.to_numpy(float))[:, None] if period else np.ones((len(check), 1))
+    dates, values = check.date.to_numpy(), check[[*FAN_COLUMNS, "observed"]].to_numpy(float) * share
+    chart = Chart(y=axis, counts=True, height=300)
+    if intervals:
+        chart.fan(dates, values[:, :5])
+    else:
+        chart.line(dates, values[:, 2], "Best fit")
+    return chart.points(dates, values[:, 5], "Reported", size=5 if len(dates) < 150 else 3)
+
+
+def prior_and_posterior(name: str, prior: np.ndarray, posterior: np.ndarray) -> Chart:
+    """Both distributions, each scaled to its own peak so that a narrow posterior does not flatten its prior."""
+    samples = [draws[np.isfinite(draws)] for draws in (np.ravel(prior), np.ravel(posterior))]
+    logarithmic = _spans_decades(samples)
+    chart = Chart(x=f"{name} (log scale)" if logarithmic else name, y="Relative density", height=190)
+    for label, draws, colour, dash in zip(
+        ("Prior", "Posterior"), samples, (theme.GREY, theme.BLUE), ("dot", "solid"), strict=True
+    ):
+        x, density = _density(np.log(draws) if logarithmic else draws)
+        fill = {
+            "fill": "tozeroy",
+            "fillcolor": theme.translucent(colour, 0.15),
+            "hoverinfo": "skip",
+            "hovertemplate": "",
+        }
+        chart.line(x, density, label, colour=colour, dash=dash, **fill)
+        # Four significant digits would merge the points of a narrow posterior.
+        chart.data[-1]["x"] = [float(f"{value:.7g}") for value in (np.exp(x) if logarithmic else x)]
+    chart.layout["showlegend"] = False
+    chart.layout["yaxis"].update(showticklabels=False, showgrid=False, rangemode="tozero")
+    chart.layout["margin"] = {"l": 28}
+    if logarithmic:
+        decades = np.ptp(np.log10(np.concatenate([trace["x"] for trace in chart.data])))
+        step = "D2" if decades < 2.5 else int(np.ceil(decades / 5))
+        chart.layout["xaxis"].update(type="log", dtick=step, tickformat=",~g", minorloglabels="complete")
+    return chart
+
+
+def _spans_decades(samples: Sequence[np.ndarray]) -> bool:
+    pooled = np.concatenate(samples)
+    return bool(pooled.min() > 0 and np.quantile(pooled, 0.99) > 20 * np.quantile(pooled, 0.01))
+
+
+def _density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A smoothed histogram, which keeps the hard edges of a bounded prior."""
+    low, high = np.quantile(draws, [0.002, 0.998])
+    if not high - low > 1e-9 * abs(high):
+        return np.full(3, low), np.array([0.0, 1.0, 0.0])
+    heights, edges = np.histogram(draws, _BINS, (low, high))
+    kernel = np.exp(-0.5 * (np.arange(-5, 6) / 1.8) ** 2)
+    smooth = np.convolve(heights, kernel, "same") / np.convolve(np.ones(_BINS), kernel, "same")
+    return np.r_[low, (edges[1:] + edges[:-1]) / 2, high], np.r_[0, smooth / smooth.max(), 0]

@@ -1,0 +1,92 @@
+"""The report of a fit, or of several models fitted to the same data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from epivane.data import Counts
+from epivane.report import (
+    alerts,
+    blocks,
+    comparison_section,
+    findings,
+    fit_sections,
+    overview,
+    provenance,
+    shell,
+    wording,
+)
+from epivane.report.course import Course
+from epivane.report.overview import Place
+from epivane.report.series import Series, about, histories, place_name
+
+if TYPE_CHECKING:
+    from epivane.inference import FittedModel
+
+
+def fit_page(
+    *, counts: Counts, fits: Sequence[FittedModel], comparison: pd.DataFrame | None = None, run: Mapping[str, Any]
+) -> str:
+    """Of a location's several fits, the first is the one that its first screen describes."""
+    courses: dict[str, list[Course]] = {}
+    for fit in fits:
+        courses.setdefault(fit.location, []).append(Course.of(fit))
+    series = histories(counts, [(code, each[0].fit.signals[0]) for code, each in courses.items()])
+    places = [
+        Place(index, place_name(counts, one.location), one, courses[one.location][0])
+        for index, one in enumerate(series.values())
+    ]
+    views = [
+        (place.name, _one_location(counts, place.series, courses[place.series.location], comparison))
+        for place in places
+    ]
+    models = wording.listing(dict.fromkeys(fit.model.name for fit in fits))
+    methods = wording.listing(dict.fromkeys(wording.method(fit.method) for fit in fits))
+    subtitle = f"{about(counts)} Fitted with {models}, by {methods}."
+    closing = [provenance.notes_section(run), provenance.reproduce_section(run)]
+    if len(places) == 1:
+        return shell.page(kind="fit", title=places[0].name, subtitle=subtitle, body=[views[0][1], *closing])
+    failed = [place.name for place in places if not all(each.fit.converged for each in courses[place.series.location])]
+    body = [
+        alerts.on_places(failed, len(places), "A fit did not converge"),
+        blocks.findings([overview.growth_finding(places), *overview.largest_finding(places)]),
+        overview.section("Locations", overview.table(places)),
+        *closing,
+    ]
+    return shell.page(
+        kind="fit", title=wording.plural(len(places), "location"), subtitle=subtitle, body=body, views=views
+    )
+
+
+def _one_location(counts: Counts, series: Series, courses: Sequence[Course], comparison: pd.DataFrame | None) -> Markup:
+    first = courses[0]
+    ranking = None if comparison is None else comparison[comparison.location == series.location]
+    compared = ranking is not None and len(ranking) > 1
+    cards = [
+        findings.growth(series, first, None),
+        findings.speed(series, first),
+        *([comparison_section.finding(ranking)] if compared else fit_sections.starting_point(first)),
+        fit_sections.fit_quality(first),
+    ]
+    sections = {
+        "Model and data": [fit_sections.predictive_check(course, counts) for course in courses],
+        "Transmission": [fit_sections.transmission(course) for course in courses],
+        "Parameters": [fit_sections.parameters(course) for course in courses],
+    }
+    names = [course.fit.model.name for course in courses]
+    return blocks.join(
+        [
+            *map(alerts.on_failed_fit, courses),
+            alerts.on_doubtful_fit(first),
+            blocks.findings(cards),
+            comparison_section.section(ranking, courses) if compared else "",
+            *(
+                blocks.section(title, blocks.tabs("model", dict(zip(names, parts, strict=True))))
+                for title, parts in sections.items()
+            ),
+        ]
+    )

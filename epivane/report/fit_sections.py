@@ -1,0 +1,168 @@
+"""The sections of a report that show one fitted model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from epivane.data import Counts
+from epivane.report import blocks, fit_charts, wording
+from epivane.report.blocks import Cell, Finding
+from epivane.report.course import GROWTH, REPRODUCTION, Course
+
+_MOST_SMALL_CHARTS = 18
+_GOOD_R_HAT, _GOOD_ESS = 1.01, 400
+_METHODS = {
+    "nuts": "NUTS samples the full posterior. R-hat should be at most 1.01, and effective sample sizes at least 400.",
+    "laplace": (
+        "The Laplace approximation is fast, but its intervals are approximate, and it has no chains for R-hat to "
+        "compare. For a decision that rests on these intervals, fit this location with --method nuts."
+    ),
+    "least-squares": "Least squares gives one best fit and no measure of its uncertainty. For that, use --method nuts.",
+}
+
+
+def fit_section(course: Course, counts: Counts) -> Markup:
+    """The checks on the fit behind a forecast."""
+    return blocks.section(
+        "Model fit", predictive_check(course, counts), blocks.heading("Parameters"), parameters(course)
+    )
+
+
+def transmission(course: Course) -> Markup:
+    """R(t), each parameter that varies, and the compartments."""
+    source = _source(course)
+    compartments = [name for name in course.fit.model.compartments if name in course.bands]
+    varying = [name for name in course.bands if name not in (*compartments, REPRODUCTION, GROWTH)]
+    charts = []
+    if REPRODUCTION in course.bands:
+        caption = (
+            f"People infected by each case: above 1, the epidemic grows. The latest days are the least sure. {source}"
+        )
+        charts.append(blocks.chart(fit_charts.reproduction(course), "Reproduction number R(t)", caption))
+    for name in varying[:5]:
+        title, axis = ("Transmission rate β(t)", "β(t), per day") if name == "beta" else (f"{name}(t)", name)
+        charts.append(blocks.chart(fit_charts.trajectory(course, name, axis), title, source))
+    small = [blocks.chart(fit_charts.compartment(course, name), name) for name in compartments[:_MOST_SMALL_CHARTS]]
+    shown = _first_of(len(small), len(compartments))
+    remark = f"The number of people in each state of the model{shown}. They are inferred, not counted. {source}"
+    return (
+        blocks.grid(charts) + blocks.heading("Compartments") + blocks.footnote(remark) + blocks.grid(small, small=True)
+    )
+
+
+def predictive_check(course: Course, counts: Counts) -> Markup:
+    charts = []
+    for signal, rows in course.check.groupby("signal", sort=False):
+        period = None if counts.is_level(signal) else counts.period
+        axis = wording.axis(signal, period)
+        held = f"The 95% band holds {wording.percent(_held(rows))} of these reports. " * course.has_intervals
+        chart = fit_charts.predictive_check(rows, axis, period, intervals=course.has_intervals)
+        charts.append(blocks.chart(chart, f"{axis}: the model beside the data", held + _source(course)))
+    return blocks.grid(charts)
+
+
+def parameters(course: Course) -> Markup:
+    """The estimates with their diagnostics, and each prior against its posterior."""
+    fit = course.fit
+    sampled = fit.method == "nuts"
+    headers = ["Parameter", "Median", "95% interval"] if course.has_intervals else ["Parameter", "Best fit"]
+    headers += ["R-hat", "Bulk ESS", "Tail ESS"] * sampled
+    rows = {row.parameter: _parameter_row(row)[: len(headers)] for row in course.summary.itertuples()}
+    steps = [name for name in rows if "[" in name]
+    tables = blocks.table(headers, (row for name, row in rows.items() if name not in steps)) + blocks.folded(
+        f"{len(steps)} more, by week, day or group",
+        blocks.table(headers, map(rows.__getitem__, steps)) if steps else "",
+    )
+    status = "" if fit.converged else blocks.alert("This fit did not converge.", "Do not rely on the numbers below.")
+    explanation = blocks.footnote(f"{_source(course)} {_METHODS.get(fit.method, '')} {_diagnostics(course)}")
+    notes = blocks.bullets(wording.sentence(note) for note in fit.notes)
+    return blocks.join([status, tables, explanation, notes, _priors(course)])
+
+
+def fit_quality(course: Course) -> Finding:
+    question = "Can the fit be trusted?"
+    method = wording.capital(wording.method(course.fit.method))
+    detail = f"{method}. {_diagnostics(course)}"
+    if course.has_intervals and len(course.check):
+        detail += f" The model's 95% band holds {wording.percent(_held(course.check))} of the reports."
+    if not course.fit.converged:
+        return Finding(question, "No: it did not converge", detail, "bad")
+    if course.fit.warnings:
+        return Finding(question, "Converged, with warnings", detail, "caution")
+    if course.fit.method != "nuts":
+        limit = "Its intervals are approximate." if course.has_intervals else "It gives no measure of uncertainty."
+        return Finding(question, "Converged", f"{detail} {limit}")
+    return Finding(question, "Converged", f"{detail} That does not test its forecasts: a backtest does.", "good")
+
+
+def starting_point(course: Course) -> list[Finding]:
+    """R0, where the model has one."""
+    summary = course.summary.set_index("parameter")
+    if "R0" not in summary.index:
+        return []
+    row = summary.loc["R0"]
+    spread = f"95%: {wording.interval(row.low, row.high, wording.ratio)}" if course.has_intervals else "no interval"
+    detail = (
+        f"In a fully susceptible population, with transmission as on {wording.day(course.dates[0])}, each case would "
+        f"infect about {wording.ratio(row['median'])} others ({spread}; {course.source})."
+    )
+    if not course.fit.converged:
+        return [Finding("How did it start?", "R0 is unreliable", detail, "caution")]
+    return [Finding("How did it start?", f"R0 was {wording.ratio(row['median'])}", detail)]
+
+
+def _priors(course: Course) -> Markup:
+    if not course.has_intervals:
+        return Markup()
+    pairs = {
+        name: pair
+        for name, pair in course.fit.prior_and_posterior().items()
+        if all(np.isfinite(draws).any() for draws in pair)
+    }
+    charts = [
+        blocks.chart(fit_charts.prior_and_posterior(name, *pairs[name]), name)
+        for name in list(pairs)[:_MOST_SMALL_CHARTS]
+    ]
+    remark = (
+        f"Grey and dotted is what was assumed, blue what was inferred{_first_of(len(charts), len(pairs))}. Where the "
+        f"two coincide, the data said little and the assumption stands. {_source(course)}"
+    )
+    return blocks.heading("Priors against posteriors") + blocks.footnote(remark) + blocks.grid(charts, small=True)
+
+
+def _parameter_row(row: pd.Series) -> list[str | Cell]:
+    r_hat = Cell(
+        f"{row.r_hat:.3f}" if math.isfinite(row.r_hat) else wording.MISSING, tone=_tone(row.r_hat > _GOOD_R_HAT)
+    )
+    sizes = [Cell(wording.count(size), tone=_tone(size < _GOOD_ESS)) for size in (row.ess_bulk, row.ess_tail)]
+    return [row.parameter, wording.number(row.median), wording.interval(row.low, row.high), r_hat, *sizes]
+
+
+def _diagnostics(course: Course) -> str:
+    found = course.fit.diagnostics
+    if course.fit.method != "nuts" or not found:
+        return ""
+    return (
+        f"The largest R-hat is {found['r_hat']:.3f}, the smallest effective sample size "
+        f"{wording.count(found['ess_bulk'])}, and {found['divergences']:.1%} of draws diverged."
+    )
+
+
+def _held(check: pd.DataFrame) -> float:
+    return float(check.observed.between(check["q0.025"], check["q0.975"]).mean())
+
+
+def _source(course: Course) -> str:
+    return f"{'' if course.fit.converged else '⚠ '}From the {course.source}."
+
+
+def _first_of(shown: int, total: int) -> str:
+    return f" (the first {shown} of {total})" if shown < total else ""
+
+
+def _tone(poor: bool) -> blocks.Tone:
+    return "bad" if poor else "plain"

@@ -1,0 +1,126 @@
+"""Charts of forecasts beside the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epivane.report import theme, wording
+from epivane.report.chart import Chart
+from epivane.report.series import Forecast, Series
+
+_HISTORY_DAYS = {1: 70, 7: 182}
+_MOST_PAST_FANS = 14
+# A chart opens on the log scale once what matters in it would fill less than this share of a linear axis.
+_SQUASHED = 1 / 15
+
+
+def forecast_fan(series: Series, forecaster: str, *, height: int = 360) -> Chart:
+    forecast = series.forecasts[forecaster][-1]
+    chart, shown = _with_history(series, _lead_in(series, forecast), height)
+    chart.fan(forecast.dates, forecast.fan, f"Median: {forecast.label}").moment(series.dates[-1], "Forecast")
+    return _scaled(
+        chart, matters=max(forecast.fan[:, 3].max(), _recent(shown)), top=max(forecast.fan.max(), shown.max())
+    )
+
+
+def small_fans(series: Series) -> dict[str, Chart]:
+    """One chart for each forecaster, all on the same axis. It is set by the central bands, not by the widest tail."""
+    latest = {name: forecasts[-1] for name, forecasts in series.forecasts.items()}
+    charts, tops = {}, [1.0, float(np.median([forecast.fan.max() for forecast in latest.values()]))]
+    for name, forecast in latest.items():
+        chart, shown = _with_history(
+            series, series.dates[-1] - np.timedelta64(21 if series.period == 1 else 56, "D"), 190
+        )
+        chart.fan(forecast.dates, forecast.fan, colour=theme.forecaster_style(name)[0])
+        tops += [shown.max(), forecast.median.max()]
+        charts[name] = chart
+    is_total = not (series.is_count or series.is_level)
+    bottom = min(shown[shown > 0], default=0) if is_total else 0
+    for chart in charts.values():
+        chart.counts, chart.layout["showlegend"] = False, False
+        chart.layout["yaxis"]["range"] = [float(bottom), float(bottom + 1.08 * (max(tops) - bottom))]
+        chart.layout["xaxis"]["nticks"] = 5
+    return charts
+
+
+def past_fans(series: Series, forecaster: str) -> Chart:
+    """A forecaster's past fans over what then happened, thinned so that they do not overlap."""
+    fans = spaced(series.forecasts[forecaster])
+    chart, shown = _with_history(series, fans[0].dates[0] - np.timedelta64(14, "D"), 340, until=fans[-1].dates[-1])
+    colour = theme.forecaster_style(forecaster)[0]
+    for index, forecast in enumerate(fans):
+        first = len(chart.data)
+        chart.fan(forecast.dates, forecast.fan, "Median", colour=colour)
+        for trace in chart.data[first:] if index else ():
+            trace["showlegend"] = False
+    for forecast in series.forecasts[forecaster][-60:]:
+        if not any(forecast is fan for fan in fans):
+            name = "" if any(trace["name"] == "Other medians" for trace in chart.data) else "Other medians"
+            faint = {"opacity": 0.55, "hoverinfo": "skip", "hovertemplate": "", "legendgroup": "others"}
+            chart.line(forecast.dates, forecast.median, name, colour=colour, width=1, **faint)
+    top = max(shown.max(), *(forecast.fan.max() for forecast in fans))
+    return _scaled(chart, matters=float(np.quantile(shown, 0.75)), top=top)
+
+
+def spaced(forecasts: Sequence[Forecast]) -> list[Forecast]:
+    """The latest forecasts that do not overlap, oldest first."""
+    kept = [forecasts[-1]]
+    for forecast in reversed(forecasts):
+        if forecast.dates[-1] < kept[-1].dates[0] and len(kept) < _MOST_PAST_FANS:
+            kept.append(forecast)
+    return kept[::-1]
+
+
+def provenance(forecasts: Sequence[Forecast]) -> str:
+    """How one forecaster's past forecasts were fitted, and how many came with a warning."""
+    methods = wording.listing(dict.fromkeys(filter(None, (wording.METHODS.get(each.method) for each in forecasts))))
+    warned = sum(bool(each.warning) for each in forecasts)
+    remarks = [methods and f"Method: {methods}.", f"⚠ {warned} of {len(forecasts)} came with a warning." * bool(warned)]
+    return " ".join(filter(None, remarks))
+
+
+def prophet_trend(details: Mapping[str, Any], axis: str) -> Chart:
+    components = details["components"]
+    chart = Chart(y=axis, height=260).line(pd.to_datetime(components["date"]), components["trend"], colour=theme.PURPLE)
+    for date in details.get("changepoints", ()):
+        chart.moment(pd.Timestamp(date))
+    return chart
+
+
+def prophet_component(details: Mapping[str, Any], name: str, axis: str) -> Chart:
+    effect = pd.Series(details["components"][name], pd.to_datetime(details["components"]["date"]))
+    if name != "weekly":
+        return Chart(y=axis, height=260).line(effect.index, effect, colour=theme.PURPLE)
+    week = effect.groupby(effect.index.dayofweek).mean()
+    days = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[week.index]
+    return Chart(x="Day of the week", y=axis, height=260).bars(days, week, colour=theme.PURPLE)
+
+
+def _lead_in(series: Series, forecast: Forecast) -> np.datetime64:
+    days = max(_HISTORY_DAYS[series.period], 2 * len(forecast.dates) * series.period)
+    return series.dates[-1] - np.timedelta64(days, "D")
+
+
+def _with_history(
+    series: Series, since: np.datetime64, height: int, until: np.datetime64 | None = None
+) -> tuple[Chart, np.ndarray]:
+    """A chart of the reports between two dates, and those values with zero for the missing."""
+    kept = (series.dates >= since) & (series.dates <= (series.dates[-1] if until is None else until))
+    chart = Chart(y=series.axis, counts=True, height=height)
+    chart.points(series.dates[kept], series.values[kept], "Reported", size=5 if kept.sum() < 150 else 3, zorder=1)
+    if not (series.is_count or series.is_level):
+        chart.layout["yaxis"]["rangemode"] = "normal"
+    return chart, np.nan_to_num(series.values[kept]) if kept.any() else np.zeros(1)
+
+
+def _recent(values: np.ndarray) -> float:
+    return float(values[-7:].max())
+
+
+def _scaled(chart: Chart, *, matters: float, top: float) -> Chart:
+    chart.starts_on_log_scale = bool(top > 50 and matters < _SQUASHED * top)
+    return chart

@@ -1,0 +1,120 @@
+"""The report of a forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from epivane.data import Counts
+from epivane.report import alerts, blocks, findings, fit_sections, overview, provenance, score_sections, shell, wording
+from epivane.report.course import Course
+from epivane.report.forecast_sections import Details, by_target, forecast_section, forecasters_section
+from epivane.report.outlook import Outlook, outlooks
+from epivane.report.overview import Place
+from epivane.report.series import Series, about, by_location, place_name, split
+from epivane.report.track_record import TrackRecord
+
+if TYPE_CHECKING:
+    from epivane.inference import FittedModel
+
+
+@dataclass(frozen=True)
+class _Location:
+    name: str
+    outlooks: list[Outlook]
+    past: dict[str, Series]
+    course: Course | None
+
+
+def forecast_page(
+    *,
+    counts: Counts,
+    forecasts: pd.DataFrame,
+    totals: pd.DataFrame,
+    backtest: pd.DataFrame,
+    fits: Sequence[FittedModel],
+    details: Details,
+    run: Mapping[str, Any],
+) -> str:
+    record = TrackRecord(backtest)
+    found = outlooks(split(counts, forecasts), split(counts, totals), record)
+    past = by_location(split(counts, backtest))
+    courses = {fit.location: Course.of(fit) for fit in fits}
+    locations = [
+        _Location(place_name(counts, code), found[code], past.get(code, {}), courses.get(code))
+        for code in counts.locations
+        if code in found
+    ]
+    failures = alerts.on_failures(run, final=counts.cutoff)
+    closing = [provenance.notes_section(run), provenance.reproduce_section(run)]
+    subtitle = f"{about(counts)} Forecast to {wording.day(forecasts.date.max())}."
+    if len(locations) == 1:
+        [only] = locations
+        scores = score_sections.backtest_section(record, counts.period, only.past)
+        body = [failures, _one_location(only, counts, details, scores), *closing]
+        return shell.page(kind="forecast", title=only.name, subtitle=subtitle, body=body)
+    views = [
+        (each.name, _one_location(each, counts, details, score_sections.local_backtest_section(record, each.past)))
+        for each in locations
+    ]
+    body = [failures, _many_locations(locations, record), score_sections.backtest_section(record, counts.period, {})]
+    title = wording.plural(len(locations), "location")
+    return shell.page(kind="forecast", title=title, subtitle=subtitle, body=[*body, *closing], views=views)
+
+
+def _one_location(location: _Location, counts: Counts, details: Details, scores: Markup) -> Markup:
+    course, (first, *_) = location.course, location.outlooks
+    cards = [
+        findings.growth(first.series, course, first),
+        findings.speed(first.series, course),
+        findings.ahead(location.outlooks),
+        findings.trust(first.record),
+    ]
+    return blocks.join(
+        [
+            alerts.on_failed_fit(course),
+            alerts.on_records(outlook.record for outlook in location.outlooks),
+            alerts.on_doubtful_fit(course),
+            alerts.on_forecasts(location.outlooks, course),
+            alerts.on_staleness(first),
+            blocks.findings(cards),
+            forecast_section(location.outlooks),
+            blocks.section("Transmission", fit_sections.transmission(course)) if course else "",
+            forecasters_section(location.outlooks, details),
+            scores,
+            fit_sections.fit_section(course, counts) if course else "",
+        ]
+    )
+
+
+def _many_locations(locations: Sequence[_Location], record: TrackRecord) -> Markup:
+    places: dict[str, list[Place]] = {}
+    for index, location in enumerate(locations):
+        for outlook in location.outlooks:
+            place = Place(index, location.name, outlook.series, location.course, outlook)
+            places.setdefault(outlook.series.target, []).append(place)
+    leaders = {target: record.leader(target) for target in places}
+    target, main = max(places.items(), key=lambda item: len(item[1]))
+    forecasts = {place.index: place.outlook for place in main if place.outlook}
+    failed = [each.name for each in locations if each.course and not each.course.fit.converged]
+    beaten = [locations[index].name for index, each in forecasts.items() if each.record and each.record.no_better]
+    cards = [
+        overview.growth_finding(main),
+        *overview.largest_finding(main),
+        overview.ahead_finding(list(forecasts.values()), [place.name for place in main]),
+        findings.trust(leaders[target], where="in these locations"),
+    ]
+    trouble = f"The forecast of {wording.signal(target)} did no better than the baseline"
+    return blocks.join(
+        [
+            alerts.on_places(failed, len(locations), "The fit did not converge"),
+            alerts.on_records(leaders.values(), where="over all locations"),
+            alerts.on_places(beaten, len(main), trouble, tone="caution"),
+            blocks.findings(cards),
+            overview.section("Locations", by_target({target: overview.table(each) for target, each in places.items()})),
+        ]
+    )

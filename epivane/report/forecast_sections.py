@@ -1,0 +1,135 @@
+"""The sections of a report that show one location's forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from epivane.forecasters.registry import ENSEMBLE
+from epivane.report import blocks, forecast_charts, wording
+from epivane.report.blocks import Cell
+from epivane.report.outlook import HEADLINE_DAYS, Outlook
+from epivane.report.series import Series
+
+Details = Mapping[tuple[str, str, str], Mapping[str, Any]]
+
+_BANDS = "The outcome should fall in the dark band half the time, and in the light band 19 times in 20."
+_DESCRIPTIONS = {
+    "flat": "The baseline: no change from the last value.",
+    "trend": "Recent growth, fading out.",
+    "mean": "The average of all past values.",
+    "compartmental": "A model of transmission.",
+    "mlp": "A neural network.",
+    "prophet": "Trend and seasons, on log counts.",
+    "prophet-plain": "Prophet with its own defaults.",
+}
+
+
+def by_target(panels: Mapping[str, str]) -> Markup:
+    """Tabs that switch the whole page from one target to another."""
+    return blocks.tabs("target", {wording.capital(wording.signal(target)): body for target, body in panels.items()})
+
+
+def forecast_section(outlooks: Sequence[Outlook]) -> Markup:
+    return blocks.section("Forecast", by_target({each.series.target: _forecast(each) for each in outlooks}))
+
+
+def forecasters_section(outlooks: Sequence[Outlook], details: Details) -> Markup:
+    panels = {
+        each.series.target: (_side_by_side(each) if len(each.series.forecasts) > 1 else Markup())
+        + _prophet(each.series, details)
+        for each in outlooks
+    }
+    return blocks.section("Forecasters", by_target(panels))
+
+
+def past_forecasts(series: Series, forecasters: Sequence[str]) -> Markup:
+    """A chart for each of these forecasters, one at a time."""
+    panels = {}
+    for name in forecasters:
+        caption = "Each forecast used only what was known when it starts. Bands are drawn where they do not overlap."
+        caption += f" {forecast_charts.provenance(series.forecasts[name])}"
+        title = f"Past forecasts by {name}, over what then happened"
+        panels[name] = blocks.chart(forecast_charts.past_fans(series, name), title, caption)
+    return blocks.tabs("forecaster", panels)
+
+
+def _forecast(outlook: Outlook) -> Markup:
+    series, name = outlook.series, outlook.forecaster
+    charts = [blocks.chart(forecast_charts.forecast_fan(series, name), series.axis, _BANDS)]
+    if outlook.totals and name in outlook.totals.forecasts:
+        caption = "Summed along simulated paths, so good and bad days partly cancel."
+        charts.append(blocks.chart(forecast_charts.forecast_fan(outlook.totals, name), outlook.totals.axis, caption))
+    chosen = name != ENSEMBLE and len(series.forecasts) > 2 and outlook.record is not None
+    remark = f"{name} is shown because it led the backtest, so its score there flatters it a little." * chosen
+    return blocks.grid(charts) + _weekly_table(outlook) + blocks.footnote(remark)
+
+
+def _weekly_table(outlook: Outlook) -> Markup:
+    series, forecast = outlook.series, outlook.forecast
+    cumulative = outlook.cumulative if series.is_count else None
+    weeks = -(-len(forecast.dates) * series.period // 7)
+    stride = -(-weeks // 13) * 7 // series.period
+    steps = sorted({*range(stride - 1, len(forecast.dates), stride), len(forecast.dates) - 1})
+    headers = ["Week ending" if series.period == 7 else "Date", series.axis, "95% interval"]
+    if cumulative:
+        headers += [f"New {series.noun} by then", "50% interval", "95% interval"]
+    rows = []
+    for step in steps:
+        row = [wording.day(forecast.dates[step]), *_estimates(forecast.fan[step])[::2]]
+        rows.append([*row, *_estimates(cumulative.fan[step])] if cumulative else row)
+    return blocks.table(headers, rows)
+
+
+def _estimates(fan: np.ndarray) -> list[str]:
+    low, lower, median, upper, high = map(wording.estimate, fan)
+    return [median, f"{lower} to {upper}", f"{low} to {high}"]
+
+
+def _side_by_side(outlook: Outlook) -> Markup:
+    series = outlook.series
+    charts = forecast_charts.small_fans(series)
+    names = sorted(charts, key=lambda name: name != outlook.forecaster)
+    each = [Outlook(series, outlook.totals, name, None) for name in names]
+    figures = [blocks.chart(charts[one.forecaster], one.forecast.label, _description(one)) for one in each]
+    step = outlook.step(HEADLINE_DAYS)
+    what = f"New {series.noun.removeprefix('total ')} to" if outlook.cumulative else f"{series.axis} on"
+    headers = ["Forecaster", f"{what} {wording.day(outlook.date(step), year=False)}", "50% interval", "95% interval"]
+    rows = [
+        [Cell(one.forecast.label, tone="caution" if one.forecast.warning else "plain"), *_estimates(one.headline)]
+        for one in each
+        if bool(one.cumulative) == bool(outlook.cumulative)
+    ]
+    intro = (
+        "Each method's own forecast, on one scale. The more they differ, the less any one of them should be trusted."
+    )
+    return blocks.paragraph(intro) + blocks.grid(figures, small=True) + blocks.table(headers, rows)
+
+
+def _description(outlook: Outlook) -> str:
+    warning = f" ⚠ {wording.sentence(outlook.forecast.warning)}" if outlook.forecast.warning else ""
+    if outlook.forecaster == ENSEMBLE and outlook.forecast.method:
+        return f"The others combined: {outlook.forecast.method}.{warning}"
+    return _DESCRIPTIONS.get(outlook.forecaster, "") + warning
+
+
+def _prophet(series: Series, details: Details) -> Markup:
+    parts = []
+    for name in series.forecasts:
+        found = details.get((name, series.location, series.target), {})
+        if "trend" not in found.get("components", ()):
+            continue
+        scale = "Log of 1 + count" if name == "prophet" else series.axis
+        points = found.get("changepoints", ())
+        dates = wording.listing((wording.day(date) for date in points[::-1]), most=5)
+        caption = f"Dotted lines mark its change points: {dates}." if points else "It found no change point."
+        charts = [blocks.chart(forecast_charts.prophet_trend(found, scale), "Trend", caption)]
+        for part, values in found["components"].items():
+            if part not in ("date", "trend") and np.any(values):
+                chart = forecast_charts.prophet_component(found, part, "Added to the trend")
+                charts.append(blocks.chart(chart, f"{wording.capital(part)} component"))
+        parts.append(blocks.heading(f"Inside {name}: change points and components") + blocks.grid(charts))
+    return blocks.join(parts)

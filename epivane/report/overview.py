@@ -1,0 +1,194 @@
+"""The sortable tables on which a report of many locations opens."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from markupsafe import Markup
+
+from epivane.evaluation.scores import BASELINE
+from epivane.report import blocks, findings, shell, wording
+from epivane.report.blocks import Cell, Finding
+from epivane.report.course import Course
+from epivane.report.outlook import HEADLINE_DAYS, Outlook
+from epivane.report.score_sections import relative_cell
+from epivane.report.series import Series
+from epivane.report.track_record import Record
+
+_SPARK_DAYS, _SPARK_WIDTH, _SPARK_HEIGHT = 84, 84, 24
+_BLANK = Cell(wording.MISSING, math.nan)
+
+
+@dataclass(frozen=True)
+class Place:
+    """One row of an overview. `index` is that of the location's own view."""
+
+    index: int
+    name: str
+    series: Series
+    course: Course | None = None
+    outlook: Outlook | None = None
+
+    @property
+    def chance(self) -> float:
+        return math.nan if findings.is_quiet(self.series) else findings.chance_of_growth(self.course, self.outlook)
+
+    @property
+    def link(self) -> Markup:
+        return shell.view_link(self.index, self.name)
+
+
+def section(title: str, tables: str) -> Markup:
+    search = Markup('<input class="filter" type="search" placeholder="Find a location" aria-label="Find a location">')
+    hint = blocks.footnote("Choose a location for its full report, or a column's heading to sort by it.")
+    return blocks.section(title, hint, search, tables)
+
+
+def table(places: Sequence[Place]) -> Markup:
+    """Those most likely to be growing come first, and among them the largest."""
+    ordered = sorted(places, key=lambda place: (-_known(place.chance, 1), -_known(place.series.week())))
+    first = places[0]
+    fitted = any(place.course for place in places)
+    headers = [
+        "Location",
+        "Last 12 weeks",
+        "Latest" if first.series.is_level else "Latest week",
+        "Change",
+        "Chance of growth",
+    ]
+    headers += ["R(t)"] * fitted
+    if first.outlook:
+        span = wording.duration(first.outlook.days(first.outlook.step(HEADLINE_DAYS)))
+        headers += [f"Next {span}" if first.outlook.cumulative else f"In {span}", "Backtest error"]
+    rows = [
+        [
+            place.link,
+            _sparkline(place.series),
+            *_reported(place.series),
+            _growth(place),
+            *([_reproduction(place.course)] * fitted),
+            *([_ahead(place.outlook), relative_cell(place.outlook.record)] if place.outlook else []),
+        ]
+        for place in ordered
+    ]
+    methods = wording.listing(dict.fromkeys(wording.method(p.course.fit.method) for p in places if p.course))
+    legend = (
+        "Small figures are 95% intervals. " + f"R(t) and the chance of growth are from each fit: {methods}. " * fitted
+    )
+    if first.outlook:
+        legend += (
+            "Where no fit converged, the chance of growth is the forecast's. "
+            "A backtest error below 1 beats the baseline in that location."
+        )
+    return blocks.table(headers, rows, sortable=True) + blocks.footnote(legend)
+
+
+def backtest_table(links: Sequence[str], rankings: Sequence[Sequence[Record]], names: Sequence[str]) -> Markup:
+    """Each forecaster's error by location: relative to the baseline's where there is one."""
+    relative = any(record.compared for ranking in rankings for record in ranking)
+    names = [name for name in names if not relative or name != BASELINE]
+    rows = []
+    for link, ranking in zip(links, rankings, strict=True):
+        records = {record.forecaster: record for record in ranking}
+        cells = [relative_cell(records.get(name)) if relative else _log_wis(records.get(name)) for name in names]
+        rows.append([link, ranking[0].forecaster if ranking else wording.MISSING, *cells])
+    legend = (
+        "Error relative to the baseline's: below 1 is better. Green is better beyond its 95% bootstrap interval."
+        if relative
+        else "The weighted interval score of log(1 + count): lower is better."
+    )
+    return blocks.table(["Location", "Best", *names], rows, sortable=True, text_columns=2) + blocks.footnote(legend)
+
+
+def growth_finding(places: Sequence[Place]) -> Finding:
+    rising = [place for place in places if place.chance >= findings.GROWING]
+    falling = sum(place.chance <= findings.SHRINKING for place in places)
+    quiet = sum(findings.is_quiet(place.series) for place in places)
+    rest = len(places) - len(rising) - falling - quiet
+    detail = f"Probably shrinking in {falling:,}, and unclear in {rest:,}. "
+    detail += f"No reports for two weeks in {quiet:,}. " * bool(quiet)
+    detail += f"“Probably” is a chance of at least {wording.percent(findings.GROWING)}."
+    answer = f"Probably in {len(rising):,} of {len(places):,}" if rising else f"Not clearly in any of {len(places):,}"
+    return Finding("Is it growing?", answer, detail, "bad" if rising else "plain")
+
+
+def largest_finding(places: Sequence[Place]) -> list[Finding]:
+    """The largest of the growing locations, with their R(t)."""
+    rising = [place for place in places if place.chance >= findings.GROWING]
+    rising.sort(key=lambda place: -_known(place.series.week()))
+    if not rising:
+        return []
+    sound = {place.index: course for place in rising[:4] if (course := findings.usable(place.course))}
+    each = [
+        f"{place.name} ({wording.count(place.series.week())}"
+        + (f"; R(t) {wording.ratio(sound[place.index].reproduction_now[2])})" if place.index in sound else ")")
+        for place in rising[:4]
+    ]
+    methods = wording.listing(dict.fromkeys(wording.method(course.fit.method) for course in sound.values()))
+    detail = f"By the latest week's {rising[0].series.noun.removeprefix('total ')}: {wording.listing(each)}."
+    return [Finding("Largest of those growing", rising[0].name, detail + f" Method: {methods}." * bool(methods))]
+
+
+def ahead_finding(outlooks: Sequence[Outlook], names: Sequence[str]) -> Finding:
+    """The largest forecasts. They are not added up: quantiles do not add, and locations may contain one another."""
+    ranked = sorted(zip(outlooks, names, strict=True), key=lambda pair: -pair[0].headline[2])
+    top, name = ranked[0]
+    single = findings.ahead([top])
+    others = wording.listing(f"{name} ({wording.estimate(outlook.headline[2])})" for outlook, name in ranked[1:3])
+    low, *_, high = map(wording.estimate, top.headline)
+    detail = f"{single.answer} (95%: {low} to {high}; {top.forecast.label})." + f" Then {others}." * bool(others)
+    return Finding(single.question, f"Most in {name}", detail)
+
+
+def _reported(series: Series) -> list[Cell]:
+    week, before = series.week(), series.week(1)
+    change = week / before - 1 if before > 0 else math.nan
+    return [Cell(wording.count(week), week), Cell("+" * (change >= 0.005) + wording.percent(change), change)]
+
+
+def _growth(place: Place) -> Cell:
+    if not math.isfinite(place.chance):
+        return Cell("no reports" if findings.is_quiet(place.series) else wording.MISSING, math.nan)
+    return Cell(wording.chance(place.chance), place.chance, tone=findings.trend(place.chance)[1])
+
+
+def _reproduction(course: Course | None) -> Cell:
+    if course is None:
+        return _BLANK
+    low, _, median, _, high = course.reproduction_now
+    if not course.fit.converged:
+        return Cell(f"⚠ {wording.ratio(median)}", math.nan, "did not converge", "caution")
+    below = wording.interval(low, high, wording.ratio) if course.has_intervals else ""
+    return Cell("⚠ " * bool(course.fit.warnings) + wording.ratio(median), median, below)
+
+
+def _ahead(outlook: Outlook) -> Cell:
+    low, _, median, _, high = outlook.headline
+    text = "⚠ " * bool(outlook.forecast.warning) + wording.estimate(median)
+    return Cell(text, median, wording.interval(low, high, wording.estimate))
+
+
+def _log_wis(record: Record | None) -> Cell:
+    return Cell(wording.number(record.log_wis), record.log_wis) if record else _BLANK
+
+
+def _sparkline(series: Series) -> Cell:
+    """Weekly values, as an SVG line: hundreds of Plotly charts would take seconds to draw."""
+    weeks = np.array([series.week(back) for back in range(_SPARK_DAYS // 7)][::-1])
+    known = np.flatnonzero(np.isfinite(weeks))
+    if len(known) < 2:
+        return _BLANK
+    x = 2 + known * (_SPARK_WIDTH - 4) / (len(weeks) - 1)
+    y = _SPARK_HEIGHT - 2 - weeks[known] / max(weeks[known].max(), 1) * (_SPARK_HEIGHT - 4)
+    line = Markup(
+        '<svg class="spark" width="{}" height="{}" aria-hidden="true">'
+        '<polyline points="{}" fill="none" stroke="currentColor" stroke-width="1.5"/></svg>'
+    ).format(_SPARK_WIDTH, _SPARK_HEIGHT, " ".join(f"{a:.0f},{b:.1f}" for a, b in zip(x, y, strict=True)))
+    return Cell(line, weeks[known].sum())
+
+
+def _known(value: float, digits: int = 0) -> float:
+    return round(value, digits) if math.isfinite(value) else -1
