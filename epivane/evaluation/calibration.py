@@ -1,0 +1,33 @@
+"""Widen or narrow intervals until they would have covered what they claim."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from epivane.forecasters.protocol import LEVELS, MEDIAN
+
+COVERAGES = (0.5, 0.95)
+NARROWEST, WIDEST = 0.7, 2.0
+_LOWER = [int(np.abs(LEVELS - (1 - coverage) / 2).argmin()) for coverage in COVERAGES]
+
+
+def stretches(quantiles: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For the 50% and the 95% interval, the factor about the median that would have covered that share of the weight.
+
+    An interval of no width, which no factor can change, is left out.
+    """
+    medians = quantiles[:, MEDIAN]
+    factors = np.ones(len(COVERAGES))
+    for index, (coverage, lower) in enumerate(zip(COVERAGES, _LOWER, strict=True)):
+        reach = np.abs(np.where(observed > medians, quantiles[:, -1 - lower], quantiles[:, lower]) - medians)
+        usable = reach > 1e-9
+        if usable.any():
+            needed = np.abs(observed - medians)[usable] / reach[usable]
+            factors[index] = np.quantile(needed, coverage, weights=weights[usable], method="inverted_cdf")
+    return np.clip(factors, NARROWEST, WIDEST)
+
+
+def stretch(quantiles: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """Apply `stretches` to the two intervals, and factors between them to the levels between."""
+    by_level = np.interp(np.abs(ndtri(LEVELS)), -ndtri(LEVELS[_LOWER]), factors)
+    medians = quantiles[:, [MEDIAN]]
+    return np.sort(medians + by_level * (quantiles - medians), axis=1)

@@ -1,0 +1,56 @@
+"""The simple forecasters that the others have to beat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epivane.forecasters.local_trend import local_trend
+from epivane.forecasters.paths import DRAWS, NORMAL_SCORES, predict_periods, steps_to_cover
+from epivane.forecasters.protocol import Prediction
+from epivane.forecasters.revisions import completed_series
+from epivane.forecasters.series import each_series
+
+if TYPE_CHECKING:
+    from epivane.data import Counts
+
+
+class Flat:
+    """The forecast hubs' baseline: the last value, spread by a random walk of past changes, taken with either sign."""
+
+    def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
+        for series in each_series(past, targets):
+            known = np.flatnonzero(np.isfinite(series.smooth))
+            values, silent = series.smooth[known], len(series.smooth) - 1 - known[-1]
+            sizes = np.quantile(np.abs(np.diff(values)), (np.arange(DRAWS // 2) + 0.5) / (DRAWS // 2))
+            rng = series.generator(seed)
+            changes = rng.permuted(np.tile(sizes, (silent + horizon, 1)), axis=1).T
+            walks = (changes * rng.choice([-1, 1], changes.shape)).cumsum(axis=1)[:, silent:]
+            # Each walk comes with its mirror image, so the median is the last value exactly.
+            paths = np.clip(values[-1] + np.concatenate([walks, -walks]), 0, series.ceiling)
+            yield Prediction(series.location, series.signal, paths=paths, method="last value")
+
+
+class Mean:
+    """The average method: the mean of the whole past, with a normal prediction interval."""
+
+    def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
+        for series in each_series(past, targets):
+            values = series.values[np.isfinite(series.values)]
+            spread = values.std(ddof=1) * np.sqrt(1 + 1 / len(values))
+            quantiles = np.clip(values.mean() + spread * NORMAL_SCORES, 0, series.ceiling)
+            yield Prediction(
+                series.location, series.signal, quantiles=np.tile(quantiles, (horizon, 1)), method="historical mean"
+            )
+
+
+class Trend:
+    """Recent growth, carried on and fading by a fifth each week."""
+
+    def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
+        for series in completed_series(past, targets):
+            values, periods = series.steps()
+            outlook = local_trend(values, steps_to_cover(horizon, periods))
+            yield predict_periods(series, outlook.log_quantiles(), periods, horizon, seed, method="damped growth")

@@ -1,0 +1,88 @@
+"""Fine-tune the pretrained networks on the past, and forecast with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epivane.forecasters.local_trend import WIDEST
+from epivane.forecasters.mlp.windows import Windows, windows_of
+from epivane.forecasters.paths import NORMAL_SCORES, predict_periods, steps_to_cover
+from epivane.forecasters.protocol import MEDIAN, Prediction
+from epivane.forecasters.series import WEEK, each_series
+
+if TYPE_CHECKING:
+    from epivane.data import Counts
+    from epivane.forecasters.mlp.network import Weights
+
+BATCH = 128
+MOST_STEPS = 400
+RATE = 1e-3
+PULL = 0.0
+HALF_LIFE_WEEKS = 52
+LATE_DAMPING = 0.7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mlp:
+    """Quantiles of the coming weeks' log counts, from a multilayer perceptron.
+
+    It uses the input's covariates, if any. With `transmission`, β(t) is one more input, as it could be estimated at
+    the end of each training window.
+    """
+
+    transmission: bool = False
+    pooled = True
+
+    def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
+        from epivane.forecasters.mlp import network
+
+        wanted = list(each_series(past, targets))
+        if not wanted:
+            return
+        windows = windows_of(past, targets, transmission=self.transmission)
+        weights = _fine_tune(list(windows.values()), np.random.default_rng(seed))
+        log_quantiles = {
+            signal: each.latest_level[:, None, None] + network.predict(weights, each.latest_inputs)
+            for signal, each in windows.items()
+        }
+        periods = WEEK // past.period
+        column = {location: index for index, location in enumerate(past.pool)}
+        for series in wanted:
+            weeks = log_quantiles[series.signal][column[series.location]]
+            if np.isfinite(weeks).all():
+                weeks = _extend(weeks, steps_to_cover(horizon, periods))
+                yield predict_periods(series, weeks, periods, horizon, seed, method="pretrained MLP")
+
+
+def _fine_tune(windows: list[Windows], rng: np.random.Generator) -> Weights:
+    """Train for longer the more weeks there are to learn from, so one short series hardly moves the weights."""
+    from epivane.forecasters.mlp import network
+
+    inputs = np.concatenate([each.inputs for each in windows])
+    targets = np.concatenate([each.targets for each in windows])
+    weights = network.pretrained_weights(inputs.shape[1])
+    steps = min(int(4 * np.sqrt(sum(each.weeks for each in windows))), MOST_STEPS)
+    if not steps:
+        return weights
+    chances = 0.5 ** (np.concatenate([each.age_weeks for each in windows]) / HALF_LIFE_WEEKS)
+    batches = iter(rng.choice(len(inputs), (steps, network.NETWORKS, BATCH), p=chances / chances.sum()))
+
+    def batch() -> tuple[np.ndarray, np.ndarray]:
+        rows = next(batches)
+        return inputs[rows], targets[rows]
+
+    return network.train(weights, batch, steps=steps, rate=RATE * steps / MOST_STEPS, pull=PULL)
+
+
+def _extend(weeks: np.ndarray, steps: int) -> np.ndarray:
+    """Beyond the network's last week, growth fades and the spread widens like a random walk's, up to a limit."""
+    later = np.arange(1, steps - len(weeks) + 1)[:, None]
+    median = weeks[-1, MEDIAN]
+    centre = median + (median - weeks[-2, MEDIAN]) * (LATE_DAMPING**later).cumsum(axis=0)
+    spread = (weeks[-1, -1] - weeks[-1, 0]) / np.ptp(NORMAL_SCORES)
+    widening = np.minimum(np.sqrt(1 + 1.5 * later / len(weeks)), max(1, WIDEST / max(spread, 1e-9)))
+    return np.concatenate([weeks, centre + (weeks[-1] - median) * widening])[:steps]
