@@ -1,3 +1,37 @@
-"""Epidemic inference and forecasting."""
+"""Epidemic inference and forecasting. The names listed here are the public ones; each loads on first use."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epivane.api.forecast_results import Backtest, Forecast
+    from epivane.api.forecasting import backtest, forecast
+    from epivane.api.hubs import export, score
+    from epivane.api.loading import load
+    from epivane.data import Counts, read
+    from epivane.errors import InputError
+    from epivane.forecasters.protocol import LEVELS, Forecaster, Prediction
 
 __version__ = "0.1.0"
+
+_PUBLIC = {
+    "api.forecast_results": ("Backtest", "Forecast"),
+    "api.forecasting": ("backtest", "forecast"),
+    "api.hubs": ("export", "score"),
+    "api.loading": ("load",),
+    "data": ("Counts", "read"),
+    "errors": ("InputError",),
+    "forecasters.protocol": ("LEVELS", "Forecaster", "Prediction"),
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'epivane' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"epivane.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import re
 import signal
 import tempfile
 import threading
@@ -16,12 +15,12 @@ import pandas as pd
 
 from epivane.api.run_record import FORMAT_VERSION
 from epivane.errors import InputError
+from epivane.text import from_spreadsheet_safe, spreadsheet_safe
 
 Content = str | pd.DataFrame | Callable[[Path], object]
 RUN = "run.json"
 # Every name that a result of any kind is known by, so that a clash is found before the work and not after it.
 _USUAL_FILES = (RUN, "report.html", "forecasts.csv", "scores.csv", "parameters.csv", "summary.csv", "posterior.nc")
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _TEXT_COLUMNS = ("forecaster", "location", "target", "signal", "parameter", "scenario", "method", "warning")
 
 
@@ -94,11 +93,11 @@ def read_run(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """CSV in which text that a spreadsheet would run as a formula has an apostrophe before it."""
+    """CSV in which text that a spreadsheet would run as a formula stays text."""
     guarded = table.copy(deep=False)
     for column in table.select_dtypes(["object", "string"]):
-        risky = {text: f"'{text}" for text in table[column].unique() if isinstance(text, str) and _FORMULA.match(text)}
-        if risky:
+        texts = [text for text in table[column].unique() if isinstance(text, str)]
+        if risky := {text: safe for text in texts if (safe := spreadsheet_safe(text)) != text}:
             guarded[column] = table[column].replace(risky)
     return guarded.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
 
@@ -115,13 +114,9 @@ def read_table(path: Path) -> pd.DataFrame:
         float_precision="round_trip",
     )
     return table.assign(
-        **{column: unguarded(table[column]) for column in text},
+        **{column: table[column].map(from_spreadsheet_safe) for column in text},
         **{column: pd.to_datetime(table[column]).astype("datetime64[ns]") for column in dates},
     )
-
-
-def unguarded(texts: pd.Series) -> pd.Series:
-    return texts.str.replace(f"^'(?={_FORMULA.pattern})", "", regex=True)
 
 
 def _listed_files(run: Mapping[str, Any]) -> dict[str, str]:

@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import cloudpickle
-import pandas as pd
 
 from epivane import __version__
 from epivane.cache import cache_folder
@@ -24,10 +23,7 @@ class Checkpoints:
     """A fold is found again only under the same data, settings, seed and forecaster code."""
 
     def __init__(self, study: Study) -> None:
-        counts = study.counts
-        values = int(pd.util.hash_pandas_object(counts.table, index=False).sum())
-        data = (counts.digest, values, counts.origin, counts.vintages, dict(counts.populations), [*counts.covariates])
-        self._study = repr((__version__, data, counts.locations, study.targets, study.horizon, study.seed))
+        self._study = repr((__version__, study.counts.digest, study.targets, study.horizon, study.seed))
         self._forecasters = {name: _fingerprint(forecaster) for name, forecaster in study.forecasters.items()}
         self._folder = cache_folder("folds")
 

@@ -47,7 +47,7 @@ class Outcome:
 def run_fold(study: Study, fold: Fold) -> Outcome:
     """Hand the forecaster the past alone, and tabulate its answer."""
     past = study.counts if fold.final else study.counts.known_at(fold.cutoff)
-    targets = [target for target in study.targets if signal_of(target) in past.signals]
+    targets = list(study.targets)
     ready = forecastable(past, targets)
     locations = [location for location in fold.locations if any(location in ready[signal] for signal in ready)]
     if not locations:

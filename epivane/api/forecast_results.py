@@ -1,0 +1,188 @@
+"""What `forecast` and `backtest` return."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epivane.api.folder import Content, read_table, write_folder
+from epivane.data import Counts
+from epivane.errors import InputError
+from epivane.evaluation.scores import BASELINE, BY_TARGET, differences, score_table, wis_parts
+from epivane.evaluation.truth import scorable
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from epivane.inference import FittedModel
+
+Details = dict[tuple[str, str, str], dict[str, Any]]
+_GROUPINGS = ("forecaster", "location", "target", "cutoff", "date", "horizon")
+_ROWS_SHOWN = 24
+
+
+class Backtest:
+    """Every fold's forecast beside what happened. `run` holds the settings, notes, warnings and failed folds."""
+
+    def __init__(self, counts: Counts, forecasts: pd.DataFrame, run: dict[str, Any]) -> None:
+        self.counts, self.forecasts, self.run = counts, forecasts, run
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The rows of `scores.csv`."""
+        return self.scores_by("horizon")
+
+    def scores_by(self, *columns: str) -> pd.DataFrame:
+        """Scores for each forecaster and target, split by any of `horizon`, `location`, `cutoff` and `date`."""
+        if unknown := [column for column in columns if column not in _GROUPINGS]:
+            raise InputError(f"Scores cannot be split by '{unknown[0]}'. Choose from: {', '.join(_GROUPINGS)}.")
+        by = list(dict.fromkeys([*BY_TARGET, *columns]))
+        table = score_table(self._scorable, by).merge(wis_parts(self._scorable, by), on=by)
+        failed = Counter(failure["forecaster"] for failure in self.run["failures"])
+        return table.assign(failed=[failed[name] for name in table.forecaster])
+
+    def compare(self, baseline: str = BASELINE) -> pd.DataFrame:
+        """Each forecaster's log WIS over that of `baseline`, with a 95% block-bootstrap interval."""
+        if baseline not in (names := list(self.forecasts.forecaster.unique())):
+            raise InputError(f"'{baseline}' is not in this backtest. Compare with one of: {', '.join(names)}.")
+        return differences(self._scorable, baseline)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        return self.forecasts.copy()
+
+    def plot(self, *, location: str | None = None, target: str | None = None) -> Figure:
+        """Past forecasts over what then happened."""
+        from epivane.report.figures import backtest_figure
+
+        return backtest_figure(self.counts, self.forecasts, location=location, target=target)
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write the tables and the report to a folder, whole or not at all."""
+        from epivane.report.pages import backtest_page
+
+        report = backtest_page(counts=self.counts, backtest=self.forecasts, run=self.run)
+        return write_folder(out, self.run | {"kind": "backtest"}, self._files("forecasts.csv", report))
+
+    def __repr__(self) -> str:
+        return _with_warnings(self._overview(), self.run)
+
+    def _overview(self) -> str:
+        ranking = self.scores_by().sort_values(["target", "log_wis"])
+        columns = ["target", "forecaster", "n", "mae", "log_wis", "relative_wis", "cover50", "cover95"]
+        title = f"Backtest of {_places(self.counts.locations)} at {self.forecasts.cutoff.nunique()} cutoffs"
+        return _described(title, ranking[columns].round(3))
+
+    @cached_property
+    def _scorable(self) -> pd.DataFrame:
+        return scorable(self.forecasts)
+
+    def _files(self, folds_name: str, report: str) -> dict[str, Content]:
+        return {
+            folds_name: self.forecasts,
+            "scores.csv": self.scores,
+            "counts.parquet": self.counts.save,
+            "report.html": report,
+        }
+
+    @classmethod
+    def _load(cls, path: Path, run: dict[str, Any], folds_name: str = "forecasts.csv") -> Backtest:
+        return cls(Counts.load(path / "counts.parquet"), read_table(path / folds_name), run)
+
+
+class Forecast:
+    """`forecasts` for each period, their running `totals`, and the `backtest` that says how far to trust them."""
+
+    def __init__(
+        self,
+        forecasts: pd.DataFrame,
+        totals: pd.DataFrame,
+        backtest: Backtest,
+        fits: Sequence[FittedModel],
+        details: Details,
+    ) -> None:
+        self.forecasts, self.totals, self.backtest = forecasts, totals, backtest
+        self.counts, self.run = backtest.counts, backtest.run
+        self._fits, self._details = list(fits), details
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        return self.backtest.scores
+
+    def to_dataframe(self) -> pd.DataFrame:
+        return self.forecasts.copy()
+
+    def plot(self, *, location: str | None = None, target: str | None = None) -> Figure:
+        """The data, and the forecast's 50% and 95% bands."""
+        from epivane.report.figures import forecast_figure
+
+        return forecast_figure(self.counts, self.forecasts, location=location, target=target)
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write the tables, the posterior and the report to a folder, whole or not at all."""
+        from epivane.inference import save_fits
+        from epivane.report.pages import forecast_page
+
+        report = forecast_page(
+            counts=self.counts,
+            forecasts=self.forecasts,
+            totals=self.totals,
+            backtest=self.backtest.forecasts,
+            fits=self._fits,
+            details=self._details,
+            run=self.run,
+        )
+        files: dict[str, Content] = {
+            "forecasts.csv": self.forecasts,
+            "totals.csv": self.totals,
+            "details.json": json.dumps([[*key, detail] for key, detail in self._details.items()], default=str),
+            **self.backtest._files("backtest.csv", report),
+        }
+        if self._fits:
+            files["parameters.csv"] = pd.concat([fit.summary() for fit in self._fits])
+            files["posterior.nc"] = lambda path: save_fits(self._fits, path)
+        return write_folder(out, self.run, files)
+
+    def __repr__(self) -> str:
+        return _with_warnings(self._overview(), self.run)
+
+    def _overview(self) -> str:
+        names = list(self.forecasts.forecaster.unique())
+        name = "ensemble" if "ensemble" in names else names[0]
+        rows = self.forecasts[
+            (self.forecasts.forecaster == name) & (self.forecasts.horizon == self.forecasts.horizon.max())
+        ]
+        table = rows[["location", "target", "date", "point", "q0.025", "q0.975"]].round(1)
+        title = f"Forecast of {_places(self.counts.locations)} from {self.counts.cutoff:%Y-%m-%d}; {name}'s last period"
+        return _described(title, table)
+
+    @classmethod
+    def _load(cls, path: Path, run: dict[str, Any]) -> Forecast:
+        from epivane.inference import load_fits
+
+        return cls(
+            read_table(path / "forecasts.csv"),
+            read_table(path / "totals.csv"),
+            Backtest._load(path, run, "backtest.csv"),
+            load_fits(path / "posterior.nc") if (path / "parameters.csv").exists() else [],
+            {tuple(entry[:3]): entry[3] for entry in json.loads((path / "details.json").read_bytes())},
+        )
+
+
+def _places(locations: Sequence[str]) -> str:
+    return locations[0] if len(locations) == 1 else f"{len(locations)} locations"
+
+
+def _described(title: str, table: pd.DataFrame) -> str:
+    body = table.to_string(index=False, max_rows=_ROWS_SHOWN) if len(table) else "Nothing could be scored."
+    return f"{title}\n{body}"
+
+
+def _with_warnings(overview: str, run: dict[str, Any]) -> str:
+    return "\n".join([overview, *(f"Warning: {warning}" for warning in run["warnings"])])

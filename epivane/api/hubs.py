@@ -1,0 +1,167 @@
+"""`export` and `score`: our forecasts in a hub's format, and anyone's against the truth."""
+
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from epivane.api.folder import csv_text
+from epivane.api.forecast_results import Backtest, Forecast
+from epivane.api.loading import load
+from epivane.data import Counts
+from epivane.errors import InputError
+from epivane.evaluation import hubverse
+from epivane.evaluation.forecast_table import KEY
+from epivane.evaluation.quantile_files import read_forecasts
+from epivane.evaluation.scores import BASELINE, BY_HORIZON, score_table
+from epivane.evaluation.targets import TOTAL, choose_targets, is_total, signal_of, totals_of
+from epivane.evaluation.truth import truth_table, with_truth
+from epivane.text import fold, from_spreadsheet_safe
+
+FilePath = str | os.PathLike[str]
+_HUB_WORDS = {"hosp": "admissions", "admi": "admissions", "case": "cases", "deat": "deaths"}
+_NOT_COUNTS = {"prop", "rate", "peak", "perc", "pct"}
+
+
+def export(
+    result: Forecast | Backtest | FilePath,
+    out: FilePath,
+    *,
+    model_id: str | None = None,
+    forecaster: str = "ensemble",
+    target: str | None = None,
+    hub_target: str | None = None,
+    tasks: FilePath | None = None,
+    replace: bool = False,
+) -> list[Path]:
+    """Write one forecaster's quantiles as hubverse files, `out/<model_id>/<reference_date>-<model_id>.csv`.
+
+    `hub_target` is the hub's name for `target`, and `tasks` is its `tasks.json`, to check the files against.
+    """
+    loaded = load(result) if isinstance(result, str | os.PathLike) else result
+    if not isinstance(loaded, Forecast | Backtest):
+        raise InputError("That result holds no forecasts. Export the result of `forecast` or `backtest`.")
+    rows = _only(loaded.forecasts, "forecaster", forecaster)
+    rows = _only(rows, "target", target) if target else rows
+    targets = list(rows.target.unique())
+    if hub_target and len(targets) > 1:
+        raise InputError(f"--hub-target names one target, and there are several. Add --target {' or '.join(targets)}.")
+    cadence = "wk" if loaded.counts.period == 7 else "day"
+    names = {
+        name: hub_target or f"{cadence} {'cum' if is_total(name) else 'inc'} {signal_of(name)}" for name in targets
+    }
+    table = hubverse.to_hubverse(rows, loaded.counts.period, names)
+    if tasks:
+        hubverse.check_against_tasks(table, Path(tasks))
+    for warning in rows.warning[rows.warning != ""].unique()[:3]:
+        warnings.warn(f"A hub's files cannot carry this forecast's warning: {warning}", stacklevel=2)
+    model_id = model_id or "epivane-" + re.sub(r"\W", "_", forecaster, flags=re.ASCII)
+    files = hubverse.submission_files(table, model_id)
+    return _write_all({Path(out) / model_id / name: csv_text(file).encode() for name, file in files.items()}, replace)
+
+
+def score(
+    forecasts: FilePath | Sequence[FilePath],
+    truth: Counts,
+    *,
+    by: Sequence[str] = ("horizon",),
+    baseline: str | None = None,
+    target: str | None = None,
+) -> pd.DataFrame:
+    """Score forecast files, ours or a hub's, for each forecaster and target, split `by` further columns.
+
+    `relative_wis` is against `baseline`: by default `flat`, or the one model with "baseline" in its name.
+    `target` says which of the truth's signals the forecasts are of, where their own names for it do not.
+    """
+    table = read_forecasts([Path(p) for p in ([forecasts] if isinstance(forecasts, str | os.PathLike) else forecasts)])
+    if unknown := [column for column in by if column not in (*KEY, "horizon")]:
+        raise InputError(f"Scores cannot be split by '{unknown[0]}'. Give --by horizon, location, cutoff or date.")
+    _check_period(table, truth)
+    signals = _signals(list(table.target.unique()), truth, target)
+    places = {fold(name): code for code, name in truth.names.items()} | {fold(code): code for code in truth.locations}
+    location = table.location.map(from_spreadsheet_safe)
+    named = table.assign(
+        location=location.map(fold).map(places).fillna(location),
+        target=table.target.map(signals),
+        own_target=table.target,
+    )
+    joined = with_truth(named, truth_table(truth, list(dict.fromkeys(signals.values()))))
+    unknown_rows = joined[joined.observed.isna() & ~joined.date.isin(joined.date[joined.batch.notna()])]
+    if len(unknown_rows):
+        row = unknown_rows.iloc[0]
+        example = f"such as {row.own_target} in {row.location} on {row.date:%Y-%m-%d}"
+        if len(unknown_rows) == len(joined):
+            raise InputError(f"The truth has none of these forecasts, {example}. Give one with their places and dates.")
+        warnings.warn(f"{len(unknown_rows)} of {len(joined)} forecasts have no truth, {example}.", stacklevel=2)
+    grouping = list(dict.fromkeys([*BY_HORIZON[:2], *by]))
+    return score_table(joined.assign(target=joined.own_target), grouping, _baseline(table, baseline))
+
+
+def _only(table: pd.DataFrame, column: str, value: str) -> pd.DataFrame:
+    if value not in (values := list(table[column].unique())):
+        raise InputError(f"The forecasts have no {column} '{value}'. Choose from: {', '.join(values)}.")
+    return table[table[column] == value]
+
+
+def _write_all(files: dict[Path, bytes], replace: bool) -> list[Path]:
+    """A hub's folder may hold submissions and nothing else, so there is no record of which files are ours."""
+    partials = {path: path.with_name(f".{path.name}.{os.getpid()}") for path in files}
+    try:
+        for path, content in files.items():
+            if not replace and path.exists() and path.read_bytes() != content:
+                raise InputError(f"{path} already holds another forecast. Add --replace, or choose another --out.")
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partials[path].write_bytes(content)
+        for path, partial in partials.items():
+            partial.replace(path)
+    except OSError as error:
+        raise InputError(f"The files could not be written: {error}. Choose another --out.") from error
+    finally:
+        for partial in filter(Path.exists, partials.values()):
+            partial.unlink()
+    return list(files)
+
+
+def _check_period(table: pd.DataFrame, truth: Counts) -> None:
+    """A week's forecast scored against one day's count would be a silent misread."""
+    steps = table.sort_values("horizon").groupby(["forecaster", *KEY[:3]])[["date", "horizon"]].diff().dropna()
+    periods = set(steps.date.dt.days / steps.horizon) or (
+        {7} if table.target.str.contains(r"\bwk\b|week").any() else set()
+    )
+    if periods == {7} and truth.period == 1:
+        raise InputError("The forecasts are weekly and the truth is daily. Add --per week.")
+    if periods == {1} and truth.period == 7:
+        raise InputError("The forecasts are daily and the truth is weekly. Give a daily truth.")
+
+
+def _signals(names: Sequence[str], truth: Counts, asked: str | None) -> dict[str, str]:
+    """The truth's target for each of the forecasts' own, such as `admissions` for "wk inc flu hosp"."""
+    offered = [*truth.signals, *totals_of(truth, truth.signals)]
+    if asked and len(names) == 1:
+        return {names[0]: choose_targets(truth, [asked])[0]}
+    found = {}
+    for name in names:
+        words = [word[:4] for word in re.findall(r"[a-z]+", name.lower())]
+        signal = next((_HUB_WORDS[word] for word in words if word in _HUB_WORDS), "")
+        guess = TOTAL + signal if {"cum", "cumu"} & set(words) else signal
+        if name in offered or (guess in offered and not _NOT_COUNTS & set(words)):
+            found[name] = name if name in offered else guess
+    found = {name: signal for name, signal in found.items() if asked in (None, signal)}
+    if not found:
+        raise InputError(
+            f"The forecasts are of {', '.join(map(repr, names))}, and the truth has {', '.join(offered)}. "
+            "Say which they are with --target, or name the truth's column with --column."
+        )
+    return found
+
+
+def _baseline(table: pd.DataFrame, asked: str | None) -> str:
+    if asked:
+        _only(table, "forecaster", asked)
+        return asked
+    candidates = [name for name in table.forecaster.unique() if "baseline" in name.lower()]
+    return candidates[0] if len(candidates) == 1 and BASELINE not in set(table.forecaster) else BASELINE

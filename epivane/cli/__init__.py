@@ -1,0 +1,59 @@
+"""The command line: it parses arguments and calls the library."""
+
+import shlex
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from epivane import __version__
+from epivane.api.run_record import command_line
+from epivane.cli import data, forecasting, hubs
+from epivane.errors import InputError
+
+app = typer.Typer(
+    help="Epidemic inference and forecasting. Try: epivane forecast --example hubei",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (forecasting.forecast, forecasting.backtest, hubs.score, hubs.export, data.data):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"epivane {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2 with its message, and no traceback."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    token = command_line.set(shlex.join(["epivane", *arguments]))
+    # A polite kill unwinds like Ctrl-C, so that workers end and half-written files are removed.
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="epivane")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+        command_line.reset(token)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,157 @@
+"""The rolling-origin backtest: members first, then the ensemble over what they said, then the truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from epivane.data import Counts
+from epivane.errors import InputError
+from epivane.evaluation import ensemble
+from epivane.evaluation.cutoffs import FEWEST_PERIODS, Span, choose_cutoffs
+from epivane.evaluation.fold import STALE_DAYS, Study, forecastable
+from epivane.evaluation.forecast_table import COLUMNS, in_order
+from epivane.evaluation.harness import Resources, run_study
+from epivane.evaluation.lineup import Lineup
+from epivane.evaluation.targets import choose_targets, is_total, totals_of
+from epivane.evaluation.truth import TRUTH_KEY, truth_table, with_truth
+from epivane.forecasters.registry import ENSEMBLE
+
+DEFAULT_DAYS = 28
+MOST_DAYS = 730
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run's choices. None stands for the default."""
+
+    lineup: Lineup
+    targets: Sequence[str] | None = None
+    horizon: int | None = None
+    cutoffs: Span | None = None
+    step: int | None = None
+    seed: int = 1
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`folds` has the truth beside it. `final` and its running `totals` are empty unless they were asked for."""
+
+    targets: tuple[str, ...]
+    horizon: int
+    folds: pd.DataFrame
+    final: pd.DataFrame
+    totals: pd.DataFrame
+    details: dict[tuple[str, str, str], dict[str, Any]]
+    failures: list[dict[str, str]]
+    notes: list[str]
+    warnings: list[str]
+
+
+def evaluate(counts: Counts, plan: Plan, resources: Resources, *, final: bool = False) -> Evaluation:
+    """Backtest the lineup and, if `final`, forecast from all the data with the same members and calibration."""
+    targets, horizon = choose_targets(counts, plan.targets), _horizon(counts, plan.horizon)
+    notes = _check_length(counts, targets, final)
+    totals = totals_of(counts, [target for target in targets if not is_total(target)]) if final else []
+    every_target = tuple(dict.fromkeys([*targets, *totals]))
+    truth = truth_table(counts, every_target)
+    cutoffs, skipped = choose_cutoffs(counts, truth, horizon, plan.cutoffs, plan.step)
+    notes += skipped
+    if final:
+        cutoffs = [cutoff for cutoff in cutoffs if cutoff < counts.cutoff]
+    elif not cutoffs:
+        raise InputError(
+            f"There is no fold to backtest: one needs {FEWEST_PERIODS} periods of data up to its cutoff and one after "
+            f"it. {' '.join([*skipped, 'Give a longer series, or other --cutoffs.'])}"
+        )
+
+    study = Study(counts, plan.lineup.running, every_target, horizon, plan.seed)
+    harvest = run_study(study, cutoffs, resources, final=final)
+    table = in_order(_with_ensemble(harvest.table, study, plan.lineup.members), plan.lineup.shown)
+    is_final, is_asked = (table.cutoff == counts.cutoff) & final, table.target.isin(targets)
+    folds = with_truth(table[~is_final & is_asked], truth)
+    evaluation = Evaluation(
+        targets,
+        horizon,
+        folds,
+        table[is_final & is_asked].reset_index(drop=True),
+        table[is_final & table.target.map(is_total)].reset_index(drop=True),
+        harvest.details,
+        harvest.failures,
+        notes + harvest.notes + _unseen_members(plan.lineup),
+        [],
+    )
+    if final and evaluation.final.empty:
+        cause = harvest.failures[0]["error"] if harvest.failures else "None had enough data"
+        raise InputError(f"No forecaster could forecast from all the data. {cause.rstrip('.')}.")
+    return replace(evaluation, warnings=_warnings(evaluation, plan.lineup, final))
+
+
+def _horizon(counts: Counts, asked: int | None) -> int:
+    most = MOST_DAYS // counts.period
+    if asked is not None and (asked != int(asked) or not 1 <= asked <= most):
+        unit = "days" if counts.period == 1 else "weeks"
+        raise InputError(
+            f"--horizon is {asked} {unit}. Give a whole number from 1 to {most}: the limit is {MOST_DAYS} days."
+        )
+    return int(asked or DEFAULT_DAYS // counts.period)
+
+
+def _check_length(counts: Counts, targets: Sequence[str], final: bool) -> list[str]:
+    """Refuse data too short for any forecast, and name the series that the final forecast leaves out."""
+    ready = forecastable(counts, targets)
+    left_out = [f"{signal} in {place}" for signal in ready for place in counts.locations if place not in ready[signal]]
+    most = max(int(counts.panel(signal)[list(counts.locations)].count().max()) for signal in ready)
+    if most < FEWEST_PERIODS - 1:
+        raise InputError(
+            f"A forecast needs at least {FEWEST_PERIODS} periods of data, and the longest series has {most} that can "
+            "be used. Give a longer series."
+        )
+    reason = f"fewer than {FEWEST_PERIODS} periods of data, or none in the {STALE_DAYS} days to {counts.end:%Y-%m-%d}"
+    if final and len(left_out) == len(ready) * len(counts.locations):
+        raise InputError(f"Every series to be forecast has {reason}. Use --end to stop where the data do.")
+    return [f"Not forecast, having {reason}: {_some(left_out)}."] if left_out and final else []
+
+
+def _with_ensemble(table: pd.DataFrame, study: Study, members: Sequence[str]) -> pd.DataFrame:
+    rows = table[table.forecaster.isin(members)]
+    if rows.empty:
+        return table
+
+    def truth_at(cutoff: pd.Timestamp) -> pd.DataFrame:
+        known = truth_table(study.counts.known_at(cutoff), study.targets)
+        return known.dropna(subset="observed")[[*TRUTH_KEY, "observed"]]
+
+    return pd.concat([table, ensemble.combine(rows, truth_at)[COLUMNS]], ignore_index=True)
+
+
+def _unseen_members(lineup: Lineup) -> list[str]:
+    unseen = [name for name in lineup.members if name not in lineup.shown]
+    return [f"No member of the {ENSEMBLE} was asked for, so it used {', '.join(unseen)}."] if unseen else []
+
+
+def _warnings(evaluation: Evaluation, lineup: Lineup, final: bool) -> list[str]:
+    warnings = []
+    for name in dict.fromkeys([*lineup.running, *lineup.shown]):
+        if failed := [failure for failure in evaluation.failures if failure["forecaster"] == name]:
+            warnings.append(
+                f"{name} failed in {len(failed)} of its folds, first at {failed[0]['cutoff']}: {failed[0]['error']}"
+            )
+        elif name in lineup.shown and name not in set((evaluation.final if final else evaluation.folds).forecaster):
+            warnings.append(f"{name} made no forecast: it does not cover these targets, or had too little data.")
+    doubtful = evaluation.final[(evaluation.final.warning != "") & (evaluation.final.forecaster != ENSEMBLE)]
+    for (name, warning), rows in doubtful.groupby(["forecaster", "warning"], sort=False):
+        warnings.append(f"{name} in {_some(list(rows.location.unique()))}: {warning}")
+    doubtful = evaluation.folds[(evaluation.folds.warning != "") & (evaluation.folds.forecaster != ENSEMBLE)]
+    for name, rows in doubtful.drop_duplicates(["forecaster", "location", "cutoff"]).groupby("forecaster", sort=False):
+        warnings.append(f"{name} gave a warning with {len(rows)} of its backtest fits, such as: {rows.warning.iloc[0]}")
+    if final and evaluation.folds.empty:
+        warnings.append("The data leave no fold to backtest, so nothing shows how far this forecast can be trusted.")
+    return warnings
+
+
+def _some(names: Sequence[str]) -> str:
+    rest = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
