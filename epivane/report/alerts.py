@@ -52,6 +52,13 @@ def on_records(records: Iterable[Record | None], where: str = "on this series") 
     return blocks.join(parts)
 
 
+def on_untested(outlook: Outlook) -> Markup:
+    if outlook.record:
+        return Markup()
+    detail = "No past forecast of this series could be checked against data, so nothing shows how far to trust it."
+    return blocks.alert("This forecast is untested.", detail, tone="caution")
+
+
 def on_forecasts(outlooks: Sequence[Outlook], course: Course | None) -> Markup:
     """Final forecasts that came with a warning, unless the fit's own alert has said the same."""
     said = course.fit.warnings if course else ()

@@ -94,8 +94,8 @@ def ahead(outlooks: Sequence[Outlook]) -> Finding:
     when = wording.day(first.date(step), year=False)
     noun = first.series.noun.removeprefix("total ") if first.cumulative else first.series.axis.lower()
     detail = [
-        f"{'In all, up to' if first.cumulative else 'On'} {when}: an even chance of {lower} to {upper}, "
-        f"and 95% of {low} to {high} ({first.forecast.label})."
+        f"That is the {first.forecast.label} forecast {'of all those up to' if first.cumulative else 'for'} {when}. "
+        f"There is a 50% chance of {lower} to {upper}, and a 95% chance of {low} to {high}."
     ]
     for other in others:
         if other.series.target.removeprefix("total_") != first.series.target:
@@ -132,7 +132,10 @@ def trust(record: Record | None, *, question: str = "Can it be trusted?", where:
 def against_baseline(record: Record) -> str:
     """'30% less error than assuming no change (95%: 12% less to 41% less)'."""
     if math.isfinite(record.low):
-        spread = f"95%: {_change(record.low)} to {_change(record.high)}"
+        ends = [_change(end) for end in (record.low, record.high)]
+        if record.high < 1:
+            ends = [ends[1].removesuffix(" less"), ends[0]]
+        spread = f"95% interval: {' to '.join(ends)}"
     else:
         spread = "too few dates for an interval"
     if abs(record.relative_wis - 1) < 0.005:

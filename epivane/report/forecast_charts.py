@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from epivane.report import theme, wording
 from epivane.report.chart import Chart
 from epivane.report.series import Forecast, Series
 
 _HISTORY_DAYS = {1: 70, 7: 182}
-_MOST_PAST_FANS = 14
+_MOST_PAST_FANS = 40
 # A chart opens on the log scale once what matters in it would fill less than this share of a linear axis.
 _SQUASHED = 1 / 15
 
@@ -33,7 +32,7 @@ def small_fans(series: Series) -> dict[str, Chart]:
     charts, tops = {}, [1.0, float(np.median([forecast.fan.max() for forecast in latest.values()]))]
     for name, forecast in latest.items():
         chart, shown = _with_history(
-            series, series.dates[-1] - np.timedelta64(21 if series.period == 1 else 56, "D"), 190
+            series, series.dates[-1] - np.timedelta64(21 if series.period == 1 else 56, "D"), 210
         )
         chart.fan(forecast.dates, forecast.fan, colour=theme.forecaster_style(name)[0])
         tops += [shown.max(), forecast.median.max()]
@@ -50,18 +49,23 @@ def small_fans(series: Series) -> dict[str, Chart]:
 def past_fans(series: Series, forecaster: str) -> Chart:
     """A forecaster's past fans over what then happened, thinned so that they do not overlap."""
     fans = spaced(series.forecasts[forecaster])
-    chart, shown = _with_history(series, fans[0].dates[0] - np.timedelta64(14, "D"), 340, until=fans[-1].dates[-1])
+    others = [each for each in series.forecasts[forecaster] if each.cutoff not in {fan.cutoff for fan in fans}]
+    chart, shown = _with_history(
+        series, series.forecasts[forecaster][0].dates[0] - np.timedelta64(14, "D"), 340, until=fans[-1].dates[-1]
+    )
     colour = theme.forecaster_style(forecaster)[0]
     for index, forecast in enumerate(fans):
         first = len(chart.data)
         chart.fan(forecast.dates, forecast.fan, "Median", colour=colour)
         for trace in chart.data[first:] if index else ():
             trace["showlegend"] = False
-    for forecast in series.forecasts[forecaster][-60:]:
-        if not any(forecast is fan for fan in fans):
-            name = "" if any(trace["name"] == "Other medians" for trace in chart.data) else "Other medians"
-            faint = {"opacity": 0.55, "hoverinfo": "skip", "hovertemplate": "", "legendgroup": "others"}
-            chart.line(forecast.dates, forecast.median, name, colour=colour, width=1, **faint)
+    if others:
+        # One trace, broken by a missing value after each forecast.
+        dates = np.concatenate([np.append(each.dates, each.dates[-1]) for each in others])
+        medians = np.concatenate([np.append(each.median, np.nan) for each in others])
+        faint = {"opacity": 0.5, "hoverinfo": "skip", "hovertemplate": ""}
+        mode = {"mode": "markers", "marker": {"color": colour}} if len(dates) == 2 * len(others) else {}
+        chart.line(dates, medians, "Other medians", colour=colour, width=1, **faint, **mode)
     top = max(shown.max(), *(forecast.fan.max() for forecast in fans))
     return _scaled(chart, matters=float(np.quantile(shown, 0.75)), top=top)
 
@@ -83,21 +87,25 @@ def provenance(forecasts: Sequence[Forecast]) -> str:
     return " ".join(filter(None, remarks))
 
 
-def prophet_trend(details: Mapping[str, Any], axis: str) -> Chart:
-    components = details["components"]
-    chart = Chart(y=axis, height=260).line(pd.to_datetime(components["date"]), components["trend"], colour=theme.PURPLE)
+def prophet_trend(series: Series, details: Mapping[str, Any]) -> Chart:
+    """Prophet's trend and change points over the data. It is fitted to log(1 + count), and shown as counts."""
+    dates = np.array(details["components"]["date"], "datetime64[D]")
+    chart, _ = _with_history(series, dates[0], 280)
+    chart.line(dates, np.maximum(np.expm1(details["components"]["trend"]), 0), "Trend", colour=theme.PURPLE, width=3)
     for date in details.get("changepoints", ()):
-        chart.moment(pd.Timestamp(date))
+        chart.moment(np.datetime64(date))
     return chart
 
 
-def prophet_component(details: Mapping[str, Any], name: str, axis: str) -> Chart:
-    effect = pd.Series(details["components"][name], pd.to_datetime(details["components"]["date"]))
-    if name != "weekly":
-        return Chart(y=axis, height=260).line(effect.index, effect, colour=theme.PURPLE)
-    week = effect.groupby(effect.index.dayofweek).mean()
-    days = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[week.index]
-    return Chart(x="Day of the week", y=axis, height=260).bars(days, week, colour=theme.PURPLE)
+def prophet_week(details: Mapping[str, Any]) -> Chart:
+    """Prophet's weekly component, as each weekday's difference from the trend."""
+    weekdays = (np.array(details["components"]["date"], "datetime64[D]").astype(int) + 3) % 7
+    present, first = np.unique(weekdays, return_index=True)
+    names = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[present]
+    effects = np.expm1(np.asarray(details["components"]["weekly"])[first])
+    chart = Chart(x="Day of the week", y="Difference from the trend", height=280)
+    chart.layout["yaxis"]["tickformat"] = "+.0%"
+    return chart.bars(names, effects, colour=theme.PURPLE, hovertemplate="%{y:+.0%}<extra></extra>")
 
 
 def _lead_in(series: Series, forecast: Forecast) -> np.datetime64:

@@ -78,6 +78,7 @@ def _one_location(location: _Location, counts: Counts, details: Details, scores:
         [
             alerts.on_failed_fit(course),
             alerts.on_records(outlook.record for outlook in location.outlooks),
+            alerts.on_untested(first),
             alerts.on_doubtful_fit(course),
             alerts.on_forecasts(location.outlooks, course),
             alerts.on_staleness(first),

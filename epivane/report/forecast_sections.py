@@ -61,10 +61,12 @@ def _forecast(outlook: Outlook) -> Markup:
     series, name = outlook.series, outlook.forecaster
     charts = [blocks.chart(forecast_charts.forecast_fan(series, name), series.axis, _BANDS)]
     if outlook.totals and name in outlook.totals.forecasts:
-        caption = "Summed along simulated paths, so good and bad days partly cancel."
+        caption = "The running total, summed along simulated paths."
         charts.append(blocks.chart(forecast_charts.forecast_fan(outlook.totals, name), outlook.totals.axis, caption))
     chosen = name != ENSEMBLE and len(series.forecasts) > 2 and outlook.record is not None
-    remark = f"{name} is shown because it led the backtest, so its score there flatters it a little." * chosen
+    remark = (
+        f"The {name} forecast is shown because it led the backtest, so its score there flatters it a little." * chosen
+    )
     return blocks.grid(charts) + _weekly_table(outlook) + blocks.footnote(remark)
 
 
@@ -117,19 +119,14 @@ def _description(outlook: Outlook) -> str:
 
 
 def _prophet(series: Series, details: Details) -> Markup:
-    parts = []
-    for name in series.forecasts:
-        found = details.get((name, series.location, series.target), {})
-        if "trend" not in found.get("components", ()):
-            continue
-        scale = "Log of 1 + count" if name == "prophet" else series.axis
-        points = found.get("changepoints", ())
-        dates = wording.listing((wording.day(date) for date in points[::-1]), most=5)
-        caption = f"Dotted lines mark its change points: {dates}." if points else "It found no change point."
-        charts = [blocks.chart(forecast_charts.prophet_trend(found, scale), "Trend", caption)]
-        for part, values in found["components"].items():
-            if part not in ("date", "trend") and np.any(values):
-                chart = forecast_charts.prophet_component(found, part, "Added to the trend")
-                charts.append(blocks.chart(chart, f"{wording.capital(part)} component"))
-        parts.append(blocks.heading(f"Inside {name}: change points and components") + blocks.grid(charts))
-    return blocks.join(parts)
+    found = details.get(("prophet", series.location, series.target))
+    if not found or "prophet" not in series.forecasts:
+        return Markup()
+    points = found["changepoints"]
+    dates = wording.listing(wording.day(date, year=False) for date in points)
+    caption = f"Dotted lines mark where its slope changed: {dates}." if points else "It found no change of slope."
+    charts = [blocks.chart(forecast_charts.prophet_trend(series, found), "Trend and change points", caption)]
+    if np.any(found["components"]["weekly"]):
+        caption = "This is usually the rhythm of reporting, not of infection."
+        charts.append(blocks.chart(forecast_charts.prophet_week(found), "Weekly component", caption))
+    return blocks.heading("Inside Prophet") + blocks.grid(charts)

@@ -28,6 +28,8 @@ def ranking(records: Sequence[Record]) -> Chart:
     ticks = [0.01, 0.03, 0.1, *ratios, 10, 30, 100, 1000]
     if max(ends, default=1) > 2 * min(ends, default=1):
         chart.layout["xaxis"].update(type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks])
+    low, high = min([*ends, 1]) / 1.06, max([*ends, 1]) * 1.06
+    chart.layout["xaxis"]["range"] = plain(np.log10([low, high]) if "type" in chart.layout["xaxis"] else [low, high])
     return chart.moment(1)
 
 
@@ -51,20 +53,30 @@ def lines(table: pd.DataFrame, along: str, score: str, *, x: str, y: str) -> Cha
         colour, dash = theme.forecaster_style(name)
         chart.line(rows[along], rows[score], name, colour=colour, dash=dash, width=3 if name == ENSEMBLE else 1.75)
     chart.layout["yaxis"]["rangemode"] = "tozero"
+    if score == "mape":
+        chart.layout["yaxis"]["tickformat"] = ",.2~%"
     if along == "horizon" and table.horizon.max() < 8:
         chart.layout["xaxis"]["dtick"] = 1
     return chart
 
 
-def coverage(table: pd.DataFrame, percent: int, *, x: str) -> Chart:
-    chart = lines(table, "horizon", f"cover{percent}", x=x, y=f"Outcomes inside the {percent}% interval")
-    return _in_percent(chart.level(percent / 100))
+def coverage(table: pd.DataFrame, period: int) -> Chart:
+    """Coverage by horizon. Days are pooled into weeks: over a dozen folds, one day is all noise."""
+    days = 7 if period == 1 and table.horizon.max() >= 14 else 1
+    held = table.assign(horizon=-(-table.horizon // days), held=table.cover95 * table.n)
+    sums = held.groupby(["forecaster", "horizon"], sort=False, as_index=False)[["held", "n"]].sum()
+    axes = {"x": ahead(period * days), "y": "Outcomes inside the 95% interval"}
+    return _in_percent(lines(sums.assign(share=sums.held / sums.n), "horizon", "share", **axes).level(0.95))
+
+
+def ahead(period: int) -> str:
+    return "Days ahead" if period == 1 else "Weeks ahead"
 
 
 def calibration(table: pd.DataFrame) -> Chart:
     chart = lines(table, "level", "share", x="Forecast quantile", y="Outcomes below that quantile")
     chart.line([0, 1], [0, 1], colour=theme.INK, width=1, hoverinfo="skip", hovertemplate="")
-    chart.layout["xaxis"].update(tickformat=".0%", range=plain([0, 1]))
+    chart.layout["xaxis"].update(tickformat=".0%", range=[0, 1.04])
     return _in_percent(chart)
 
 

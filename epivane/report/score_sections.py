@@ -24,7 +24,7 @@ _MEANINGS = {
     "wis": "Weighted interval score",
     "mae": "Mean absolute error",
     "rmse": "Root mean squared error",
-    "mape": "Mean absolute error, as a share",
+    "mape": "Mean absolute percentage error",
 }
 
 
@@ -109,7 +109,7 @@ def _ranking(record: TrackRecord, target: str) -> Markup:
         ),
     ]
     methods = _of(record.methods, target)
-    fitted = "; ".join(f"{row.forecaster}, {wording.method(row.method)}" for row in methods.itertuples())
+    fitted = "; ".join(f"{row.forecaster} by {wording.method(row.method)}" for row in methods.itertuples())
     return (
         ranking_table(records) + blocks.footnote(fitted and f"Methods in the backtest: {fitted}.") + blocks.grid(charts)
     )
@@ -118,7 +118,8 @@ def _ranking(record: TrackRecord, target: str) -> Markup:
 def _by_horizon(table: pd.DataFrame, period: int) -> Markup:
     charts = {
         label: blocks.chart(
-            score_charts.lines(table, "horizon", score, x=_ahead(period), y=label), f"{_MEANINGS[score]}, by horizon"
+            score_charts.lines(table, "horizon", score, x=score_charts.ahead(period), y=label),
+            f"{_MEANINGS[score]}, by horizon",
         )
         for score, label in _METRICS.items()
         if table[score].notna().any()
@@ -137,7 +138,19 @@ def _by_horizon(table: pd.DataFrame, period: int) -> Markup:
         ]
         for row in steps.itertuples()
     ]
-    headers = ["Forecaster", _ahead(period), "n", "MSE", "RMSE", "MAE", "MAPE", "WIS", "Relative", "In 50%", "In 95%"]
+    headers = [
+        "Forecaster",
+        score_charts.ahead(period),
+        "n",
+        "MSE",
+        "RMSE",
+        "MAE",
+        "MAPE",
+        "WIS",
+        "Relative",
+        "In 50%",
+        "In 95%",
+    ]
     figures = blocks.folded("The figures, week by week", blocks.table(headers, rows))
     return blocks.heading("By horizon") + blocks.tabs("metric", charts) + figures
 
@@ -149,7 +162,7 @@ def _calibration(record: TrackRecord, target: str, period: int) -> Markup:
         "A calibrated forecaster follows the diagonal. Above it, forecasts ran too high; below it, too low.",
     )
     coverage = blocks.chart(
-        score_charts.coverage(_of(record.scores("horizon"), target), 95, x=_ahead(period)),
+        score_charts.coverage(_of(record.scores("horizon"), target), period),
         "Do the 95% intervals hold?",
         "Below the dashed line, intervals were too narrow. With few past dates, expect wide swings.",
     )
@@ -160,13 +173,9 @@ def _over_time(table: pd.DataFrame) -> Markup:
     if table.cutoff.nunique() < 2:
         return Markup()
     chart = score_charts.lines(table, "cutoff", "log_wis", x="Date of the forecast", y="Log WIS")
-    caption = "Errors usually peak where the epidemic turns. The latest dates are scored on fewer horizons."
+    caption = "Errors usually peak where the epidemic turns."
     return blocks.heading("Over time") + blocks.chart(chart, "Error by the date of the forecast", caption)
 
 
 def _of(table: pd.DataFrame, target: str) -> pd.DataFrame:
     return table[table.target == target]
-
-
-def _ahead(period: int) -> str:
-    return "Days ahead" if period == 1 else "Weeks ahead"

@@ -138,8 +138,12 @@ def by_location(series: Mapping[tuple[str, str], Series]) -> dict[str, dict[str,
 
 
 def place_name(counts: Counts, location: str) -> str:
-    """A location's long name. An input with no location column has the single location 'all'."""
-    return "All reports" if counts.pool == ("all",) else counts.names.get(location, location)
+    """A location's long name. An input that names no place is called after what it counts."""
+    if counts.pool == ("all",):
+        return wording.capital(
+            wording.listing(wording.signal(name) for name in counts.signals if name not in counts.derived)
+        )
+    return counts.names.get(location, location)
 
 
 def about(counts: Counts) -> str:

@@ -10,18 +10,18 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "
 INK, GREY, RULE = "#1c2733", "#75808c", "#e6eaee"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
-FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
+FONT = '-apple-system, "Segoe UI", Roboto, "Helvetica Neue", "Liberation Sans", Arial, sans-serif'
 
 # Each has its own dash as well, for greyscale print.
 _FORECASTERS = {
     "ensemble": (BLUE, "solid"),
-    "compartmental": (VERMILION, "dash"),
-    "mlp": (GREEN, "dashdot"),
-    "prophet": (PURPLE, "longdash"),
-    "trend": (ORANGE, "longdashdot"),
+    "compartmental": (VERMILION, "8px,3px"),
+    "mlp": (GREEN, "8px,2px,2px,2px"),
+    "prophet": (PURPLE, "4px,2px"),
+    "trend": (ORANGE, "14px,3px"),
     "flat": (GREY, "dot"),
     "mean": (INK, "dot"),
-    "prophet-plain": (SKY, "longdash"),
+    "prophet-plain": (SKY, "4px,2px"),
 }
 
 
@@ -58,5 +58,5 @@ def base_layout() -> dict[str, Any]:
         "hovermode": "x unified",
         "hoverlabel": {"namelength": -1},
         "xaxis": {**axis, "showgrid": False, "showline": True, "ticks": "outside", "tickcolor": GREY, "ticklen": 4},
-        "yaxis": {**axis, "separatethousands": True, "exponentformat": "SI", "minexponent": 4},
+        "yaxis": {**axis, "separatethousands": True, "exponentformat": "SI", "minexponent": 4, "ticklabelstandoff": 4},
     }

@@ -12,6 +12,7 @@ from epivane.evaluation import scores
 from epivane.evaluation.scores import BASELINE, BY_TARGET
 from epivane.evaluation.truth import scorable
 from epivane.forecasters.registry import ENSEMBLE
+from epivane.report.wording import METHODS
 
 # Below these shares, the 95% intervals are called too narrow; and a score is called no better than the baseline's.
 _POOR_COVERAGE = 0.8
@@ -92,9 +93,9 @@ class TrackRecord:
 
     @cached_property
     def methods(self) -> pd.DataFrame:
-        """`forecaster,target,method`, for the forecasters that name theirs. The ensemble's is a list of weights."""
+        """`forecaster,target,method`, for the forecasters that fit a model."""
         table = self.rows.reindex(columns=[*BY_TARGET, "method"]).drop_duplicates()
-        return table[(table.method.fillna("") != "") & (table.forecaster != ENSEMBLE)]
+        return table[table.method.isin(METHODS)]
 
     @cached_property
     def _overall(self) -> dict[tuple[str | None, str], list[Record]]:

@@ -45,7 +45,7 @@ def ratio(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{share:,.0%}".replace("-", "−") if math.isfinite(share) else MISSING
+    return f"{round(share * 100):,}%".replace("-", "−") if math.isfinite(share) else MISSING
 
 
 def chance(probability: float) -> str:

@@ -1,0 +1,99 @@
+"""The sentences, against results whose answers are known in closed form."""
+
+import pytest
+
+from tests.report.builders import KnownFit, report, steady_counts, words
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return steady_counts({"Thiès": 100})
+
+
+def test_growth_reproduction_number_and_doubling_time(counts):
+    text = words(report(counts, ahead=1.3, fits=[KnownFit(counts, "Thiès", growth=0.05, error=0.01)]))
+    assert text.startswith("Is it growing? Very likely growing")
+    assert "over 99% (sir model, NUTS)" in text
+    # 1 + 5 × (0.05 ± 1.96 × 0.01), and ln 2 over the same rates.
+    assert "R(t) is 1.25" in text and "1.15 to 1.35" in text
+    assert "double in 14 days (95%: 10 days to 23 days)" in text
+    assert "700, against 700 the week before" in text
+
+
+def test_an_uncertain_rate_spans_halving_and_doubling(counts):
+    text = words(report(counts, fits=[KnownFit(counts, "Thiès", growth=-0.005, error=0.02, method="laplace")]))
+    assert "No clear trend" in text and "is 40% (sir model, Laplace approximation)" in text
+    assert "from halving in 16 days to doubling in 20 days" in text
+
+
+def test_a_fit_and_a_forecast_that_disagree_are_both_quoted(counts):
+    text = words(report(counts, ahead=0.5, fits=[KnownFit(counts, "Thiès", growth=0.05)]))
+    assert "The evidence is mixed" in text and "over 99%" in text and "under 1%" in text
+
+
+@pytest.mark.parametrize(("period", "level"), [(1, 100), (7, 700)])
+def test_four_weeks_ahead_is_the_rise_in_the_total(period, level):
+    text = words(report(steady_counts({"A": level}, period=period), ahead=2))
+    # 28 × 200 × exp(±0.1 z)
+    assert "The next 4 weeks About 5,600 cases" in text
+    assert "50% chance of 5,200 to 6,000, and a 95% chance of 4,600 to 6,800" in text
+
+
+def test_a_short_horizon_is_named_for_what_it_is(counts):
+    assert "The next 10 days About 1,000 cases" in words(report(counts, horizon=10))
+
+
+def test_without_a_fit_the_forecast_gives_the_chance_of_a_rise(counts):
+    text = words(report(counts, ahead=1.088))
+    assert "Probably growing" in text and "is 80% (ensemble)" in text  # Φ(ln 1.088 / 0.1)
+    assert "R(t) not estimated" in text
+
+
+def test_a_good_record_raises_no_alert(counts):
+    page = report(counts)
+    assert "Beat the baseline" in words(page) and "From 10 past dates on this series" in words(page)
+    assert 'class="alert' not in page[page.index('id="home"') : page.index("</main>")]
+
+
+def test_no_better_than_the_baseline_comes_first(counts):
+    text = words(report(counts, past={"flat": 1.0, "ensemble": 1.5}))
+    assert text.startswith("The forecast of cases did no better than the baseline on this series.")
+    assert "held only 0% of outcomes" in text
+
+
+def test_few_folds_do_not_claim_a_clear_win(counts):
+    text = words(report(counts, folds=3))
+    assert "Ahead, but not clearly" in text and "too few dates for an interval" in text
+
+
+def test_an_untested_forecast_says_so_first(counts):
+    assert words(report(counts, folds=0)).startswith("This forecast is untested.")
+
+
+def test_a_failed_fit_comes_first_and_is_flagged_beside_its_numbers(counts):
+    page = report(counts, fits=[KnownFit(counts, "Thiès", converged=False, warnings=("R-hat is 1.6",))])
+    text = words(page)
+    assert text.startswith("The sir fit did not converge: do not rely on its numbers. R-hat is 1.6.")
+    assert "R(t) is unreliable" in text and "Very likely growing" not in text
+    assert text.count("From the sir model, NUTS") == text.count("⚠ From the sir model, NUTS, did not converge") >= 5
+
+
+def test_a_member_lost_from_the_final_forecast_comes_first(counts):
+    failures = [
+        {"forecaster": "mlp", "cutoff": f"{counts.end:%Y-%m-%d}", "location": "Thiès", "error": "Timed out."},
+        {"forecaster": "prophet", "cutoff": "2021-03-01", "location": "Thiès", "error": "ValueError"},
+    ]
+    text = words(report(counts, run={"failures": failures}))
+    assert text.startswith("The forecast from mlp failed, and is missing. mlp: Timed out.")
+    assert "1 backtest run failed" in text
+
+
+def test_no_reports_is_not_called_a_trend():
+    counts = steady_counts({"A": 0})
+    text = words(report(counts, fits=[KnownFit(counts, "A")]))
+    assert "No recent cases" in text and "double in" not in text
+
+
+def test_the_notes_and_the_command_close_the_page(counts):
+    text = words(report(counts, run={"notes": ["Read as a running total."]}))
+    assert "Read as a running total." in text and "epivane forecast cases.csv --out out" in text
