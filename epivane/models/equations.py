@@ -66,6 +66,10 @@ class Equations:
         known = self.state | self.named_flows if flows else self.state
         return syntax.formula(text, lambda name: known.get(name) or self._parameter(name, list(known)))
 
+    @property
+    def new_infections(self) -> Node:
+        return graph.total(x for flow, x in zip(self.model.flows, self.rates, strict=True) if flow.infection)
+
     def varying(self) -> dict[str, Node]:
         """The parameters that change with time, in the order declared."""
         used = {name: self.parameters[name] for name in self.model.parameters if name in self.parameters}

@@ -260,6 +260,6 @@ class Formulas:
             for i, operation, args in self._steps:
                 slots[i] = (operation or readers[i])(*[slots[arg] for arg in args])
         outputs = [slots[i] for i in self._outputs]
-        if all(x.ndim == 0 for x in outputs):
+        if not any(x.ndim for x in outputs):
             return np.array(outputs)
         return np.stack(np.broadcast_arrays(*outputs), axis=-1)

@@ -42,6 +42,14 @@ class NextGeneration:
         self.new_infections = self.linearised(arrivals)
         self.transitions = self.linearised([x - slopes[name] for x, name in zip(arrivals, self.infected, strict=True)])
 
+    @classmethod
+    def of(cls, equations: Equations) -> NextGeneration | None:
+        """None for a model that marks no infection."""
+        try:
+            return cls(equations)
+        except InputError:
+            return None
+
     def linearised(self, outputs: list[Node]) -> list[list[Node]]:
         """The derivative of each output by each infected compartment, where nobody is infected."""
         inputs = [self.equations.state[name] for name in self.infected]
@@ -81,17 +89,24 @@ class NextGeneration:
         """The starting state, with everyone put back among the susceptibles that they came from."""
         start = Formulas(self.equations.start)(values)
         state = np.zeros_like(start)
-        for i, home in enumerate(self._homes):
+        for i, home in enumerate(self.homes):
             state[..., home] += start[..., i]
         return state
 
     def disease_free(self, values: Mapping[str, Any]) -> np.ndarray:
         """Where a susceptible population settles with no infection, or its start if that leaves nobody to infect."""
+        start, settled, usable = self._settling(values)
+        return np.where(usable[..., None], settled, start)
+
+    def settles(self, values: Mapping[str, Any]) -> bool:
+        """Whether `disease_free` is an equilibrium, and not the start."""
+        return bool(self._settling(values)[2].all())
+
+    def _settling(self, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         start = self.all_susceptible(values)
         settled, found = self.settled(values, start)
         exposed = [self.equations.model.compartments.index(name) for name in self.susceptible]
-        found &= settled[..., exposed].sum(axis=-1) > 1e-12 * start.sum(axis=-1)
-        return np.where(found[..., None], settled, start)
+        return start, settled, np.asarray(found & (settled[..., exposed].sum(axis=-1) > 1e-12 * start.sum(axis=-1)))
 
     def settled(self, values: Mapping[str, Any], state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The limit of the state with no infection, and whether there is one.
@@ -123,7 +138,8 @@ class NextGeneration:
         return Formulas(slopes + [x for row in graph.jacobian(slopes, list(state.values())) for x in row])
 
     @cached_property
-    def _homes(self) -> list[int]:
+    def homes(self) -> list[int]:
+        """For each compartment, the place of the susceptible one that its people came from."""
         model = self.equations.model
         backwards = [(x.target, x.source) for x in model.flows if x.source and x.target]
         homes = [

@@ -16,7 +16,10 @@ def flow_diagram(model: Model) -> str:
     width = max(48, 10 * max(map(len, model.compartments)) + 20)
     centres = _centres(model, width)
     bottom = max(y for _, y in centres.values()) + _MARGIN + 10
-    key = [f"{number}.  {str(flow).replace('->', '→')}:  {flow.rate[:110]}{'…' * (len(flow.rate) > 110)}" for number, flow in enumerate(model.flows, 1)]
+    key = [
+        f"{number}.  {str(flow).replace('->', '→')}:  {flow.rate[:110]}{'…' * (len(flow.rate) > 110)}"
+        for number, flow in enumerate(model.flows, 1)
+    ]
     parts = []
     repeats: dict[tuple[str | None, str | None], int] = {}
     for number, flow in enumerate(model.flows, 1):
@@ -55,7 +58,10 @@ def _centres(model: Model, width: int) -> dict[str, Point]:
     columns = [[name for name in column if column[name] == i] for i in range(max(column.values()) + 1)]
     tallest = max(map(len, columns))
     return {
-        name: (_MARGIN + i * (width + _GAP_X) + width / 2, _MARGIN + 20 + (row + (tallest - len(names)) / 2) * (_HEIGHT + _GAP_Y))
+        name: (
+            _MARGIN + i * (width + _GAP_X) + width / 2,
+            _MARGIN + 20 + (row + (tallest - len(names)) / 2) * (_HEIGHT + _GAP_Y),
+        )
         for i, names in enumerate(columns)
         for row, name in enumerate(names)
     }

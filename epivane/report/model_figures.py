@@ -55,7 +55,9 @@ def diffusion_chart(model: Model, paths: np.ndarray, ode: np.ndarray, compartmen
     chart = Chart(y=compartment, x="Day", counts=True).fan(days, quantiles_of(paths[:, :, i]))
     for number, path in enumerate(paths[:8, :, i]):
         name = "" if number else "Some paths"
-        chart.line(days, path, name, colour=theme.GREY, width=0.7, hoverinfo="skip", hovertemplate="", legendgroup="paths")
+        chart.line(
+            days, path, name, colour=theme.GREY, width=0.7, hoverinfo="skip", hovertemplate="", legendgroup="paths"
+        )
     return chart.line(days, ode[:, i], "ODE", colour=theme.VERMILION, dash="dash")
 
 
@@ -101,7 +103,9 @@ def agents_page(model: Model, table: pd.DataFrame, people: pd.DataFrame, notes: 
     charts = [blocks.chart(agents_chart(table, x), x) for x in model.compartments[:_MOST_CHARTS]]
     body = [
         blocks.section("Agents and the ODE", blocks.grid(charts), blocks.chart(residual_chart(table), "Residuals")),
-        blocks.section("Map", blocks.chart(map_chart(people), "The last day", f"At most {_MOST_DOTS:,} people are drawn.")),
+        blocks.section(
+            "Map", blocks.chart(map_chart(people), "The last day", f"At most {_MOST_DOTS:,} people are drawn.")
+        ),
     ]
     return _page(model, f"{model.name}: agents in the plane", notes, body)
 
@@ -109,7 +113,11 @@ def agents_page(model: Model, table: pd.DataFrame, people: pd.DataFrame, notes: 
 def estimate_chart(rows: pd.DataFrame) -> Chart:
     dates = rows["date"]
     if "fitted" in rows:
-        return Chart(y="Total cases", counts=True).points(dates, rows["observed"], "Observed").line(dates, rows["fitted"], "Fitted")
+        return (
+            Chart(y="Total cases", counts=True)
+            .points(dates, rows["observed"], "Observed")
+            .line(dates, rows["fitted"], "Fitted")
+        )
     chart = Chart(y="Rate a day").line(dates, rows["beta"], "beta")
     return chart.line(dates, rows["gamma"], "gamma", colour=theme.VERMILION, dash="dash")
 

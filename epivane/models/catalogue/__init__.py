@@ -43,8 +43,9 @@ def _from_file(path: Path) -> Model:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if len(content) > _LARGEST_FILE:
         raise InputError(f"{path} is over {_LARGEST_FILE:,} bytes, too large for a model. Check the path.")
+    text = decode(content, str(path))
     with located(str(path)):
-        return read_model(decode(content), default_name=path.stem)
+        return read_model(text, default_name=path.stem)
 
 
 def from_document(document: Mapping[str, Any]) -> Model:

@@ -146,10 +146,7 @@ class System:
 
     @cached_property
     def next_generation(self) -> NextGeneration | None:
-        try:
-            return NextGeneration(self.equations)
-        except InputError:
-            return None
+        return NextGeneration.of(self.equations)
 
     def signal(self, out: np.ndarray, name: str) -> np.ndarray:
         return out[..., list(self.columns[name])].sum(axis=-1)

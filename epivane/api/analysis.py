@@ -1,0 +1,134 @@
+"""What follows from a model's declaration alone."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epivane.api.model_runs import ModelSource, assumptions, prepared, write_file
+from epivane.errors import InputError
+from epivane.models import Model
+from epivane.models.dimensionless import Dimensionless, dimensionless
+from epivane.models.equations import Equations
+from epivane.models.equilibria import Equilibrium, find_equilibria
+from epivane.models.outbreak import Peak, follow_outbreak
+from epivane.models.reproduction import NextGeneration
+from epivane.models.sensitivity import sensitivity
+from epivane.models.symbolic import basic_number_formula
+from epivane.report.flow_diagram import flow_diagram
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """R0, its sensitivity and the equilibria hold the parameters at day 0; the outbreak follows their schedules.
+
+    `peak` is that of all the infected together. `final_size` counts infections, and is None if they never die out.
+    """
+
+    model: Model
+    R0: float
+    R0_formula: str | None
+    growth_rate: float
+    sensitivity: dict[str, float]
+    equilibria: list[Equilibrium]
+    peak: Peak
+    peaks: dict[str, Peak]
+    final_size: float | None
+    final_share: float | None
+    notes: tuple[str, ...]
+
+    def dimensionless(self, *, time_scale: float | str | None = None, size_scale: float | str = "N") -> Dimensionless:
+        """The model in units of these scales: numbers or formulas. Time defaults to the mean infectious stay."""
+        return dimensionless(self.model, time_scale=time_scale, size_scale=size_scale)
+
+    def diagram(self) -> str:
+        """The flow diagram, as SVG."""
+        return flow_diagram(self.model)
+
+    def save_diagram(self, path: str | os.PathLike[str]) -> Path:
+        return write_file(path, self.diagram(), suffix=".svg")
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The sensitivity indices, the largest first."""
+        table = pd.DataFrame(list(self.sensitivity.items()), columns=["parameter", "sensitivity"])
+        return table.sort_values("sensitivity", key=abs, ascending=False, kind="stable", ignore_index=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `analyze --json` prints. An eigenvalue is its real and imaginary parts."""
+        return {
+            "model": self.model.name,
+            "R0": self.R0,
+            "R0_formula": self.R0_formula,
+            "growth_rate": self.growth_rate,
+            "sensitivity": self.sensitivity,
+            "equilibria": [
+                asdict(x) | {"eigenvalues": [[z.real, z.imag] for z in x.eigenvalues]} for x in self.equilibria
+            ],
+            "peak": asdict(self.peak),
+            "peaks": {name: asdict(peak) for name, peak in self.peaks.items()},
+            "final_size": self.final_size,
+            "final_share": self.final_share,
+        }
+
+    def __repr__(self) -> str:
+        lines = [f"Model {self.model.name}", "", f"R0 = {self.R0:.6g}"]
+        lines += [f"   = {self.R0_formula}"] if self.R0_formula else []
+        lines += [f"Growth rate: {self.growth_rate:.4g} a day", "", "Sensitivity of R0 (% for 1% more of a parameter)"]
+        width = max(map(len, [*self.sensitivity, *self.peaks, "All infected"]))
+        lines += [f"  {name:<{width}}  {index:+.6g}" for name, index in self.to_dataframe().to_numpy()]
+        lines += ["", "Equilibria" if self.equilibria else "No equilibrium was found."]
+        for x in self.equilibria:
+            sizes = "; ".join(f"{name} {_size(size)}" for name, size in x.state.items() if size)
+            lines.append(f"  {x.kind}, {'stable' if x.stable else 'unstable'}: {sizes or 'nobody'}")
+        lines += ["", "Peaks"]
+        for name, peak in {"All infected": self.peak, **self.peaks}.items():
+            lines.append(f"  {name:<{width}}  {_size(peak.size)} ({peak.share:.2%}) on day {peak.day:.1f}")
+        if self.final_size is None:
+            return "\n".join([*lines, "", "Final size: none, since infections have not died out in 100 years"])
+        return "\n".join([*lines, "", f"Final size: {_size(self.final_size)} infections ({self.final_share:.2%})"])
+
+
+def _size(people: float) -> str:
+    return f"{people:,.0f}" if people >= 1e5 else f"{people:,.6g}"
+
+
+def analyze(
+    model: ModelSource,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    population: float | None = None,
+    origin: Any = None,
+) -> Analysis:
+    """Derive R0, its sensitivity to each parameter, the equilibria and their stability, the peak and the final size."""
+    ready = prepared(model, settings, population, origin)
+    equations = Equations(ready)
+    analysis, values = NextGeneration(equations), equations.inputs()
+    outbreak = follow_outbreak(ready, analysis)
+    number = float(analysis.basic_number(values))
+    if not math.isfinite(number):
+        raise InputError(
+            f"Model {ready.name!r} has no finite R0, because some of the infected ({', '.join(analysis.infected)}) "
+            "never leave. Give each of those a flow out, at a rate above 0."
+        )
+    notes = assumptions(ready)
+    if varying := equations.varying():
+        notes += (f"R0, its sensitivity and the equilibria take {' and '.join(varying)} as on day 0.",)
+    return Analysis(
+        model=ready,
+        R0=number,
+        R0_formula=basic_number_formula(ready),
+        growth_rate=float(analysis.growth_rate(values, analysis.disease_free(values))),
+        sensitivity=sensitivity(ready),
+        equilibria=find_equilibria(analysis, values, outbreak.last_state),
+        peak=outbreak.peak,
+        peaks=outbreak.peaks,
+        final_size=outbreak.final_size,
+        final_share=outbreak.final_share,
+        notes=notes,
+    )

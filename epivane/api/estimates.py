@@ -1,0 +1,124 @@
+"""The classical estimators, on counts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epivane.api.model_runs import ModelSource, prepared
+from epivane.data import Counts
+from epivane.errors import InputError
+from epivane.inference.classical.daily_rates import daily_rates
+from epivane.inference.classical.early_growth import fit_growth_curve
+from epivane.models import Model
+from epivane.models.equations import Equations
+from epivane.models.reproduction import NextGeneration
+from epivane.models.values import located, read_date
+from epivane.report import model_figures
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates:
+    """`table` has `location, quantity, value`. `series` has, by location and date, what they were estimated from."""
+
+    method: str
+    table: pd.DataFrame
+    series: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False, max_rows=40)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def plot(self, location: str | None = None) -> Figure:
+        """The running total and its curve, or the daily rates."""
+        location = location or self.series["location"].iloc[0]
+        rows = self.series[self.series["location"] == location]
+        if rows.empty:
+            raise InputError(
+                f"There is no estimate for {location!r}. Choose from {', '.join(self.series['location'].unique())}."
+            )
+        return model_figures.estimate_chart(rows).to_plotly(location)
+
+
+def estimate(
+    counts: Counts,
+    *,
+    method: str = "growth",
+    model: ModelSource = "sir",
+    settings: Mapping[str, Any] | None = None,
+    total: str | None = None,
+    parameter: str | None = None,
+    origin: Any = None,
+) -> Estimates:
+    """Estimate early `growth`, or daily `rates` and their volatility, for each location.
+
+    Growth fits b·e^(c·t) - a to total cases, and solves the model's linearisation for `parameter` and the state at t0.
+    The total is the integral of `total`, a formula that defaults to the model's cases.
+    """
+    if method not in ("growth", "rates"):
+        raise InputError(f"There is no estimator {method!r}. Choose growth or rates; least squares is a method of fit.")
+    day_zero = counts.origin if origin is None else pd.Timestamp(read_date(origin))
+    cases = counts.totals("cases")
+    tables, series, notes, failures = [], [], [], []
+    for location in counts.locations:
+        try:
+            with located(location):
+                if method == "rates":
+                    values, rows = _rates(counts, location, cases[location])
+                else:
+                    ready = prepared(model, settings, counts.populations.get(location), day_zero)
+                    values, rows = _growth(cases[location].dropna(), day_zero, ready, total, parameter)
+        except InputError as error:
+            failures.append(error)
+            continue
+        tables.append(pd.DataFrame({"location": location, "quantity": list(values), "value": list(values.values())}))
+        series.append(rows.reset_index().assign(location=location))
+    if not tables:
+        raise failures[0]
+    if method == "growth":
+        notes.append(f"t counts days from {day_zero:%Y-%m-%d}. The state is that of t = state_day.")
+    return Estimates(
+        method,
+        pd.concat(tables, ignore_index=True),
+        pd.concat(series, ignore_index=True),
+        (*notes, *map(str, failures)),
+    )
+
+
+def _growth(
+    totals: pd.Series, origin: pd.Timestamp, model: Model, total: str | None, parameter: str | None
+) -> tuple[dict[str, float], pd.DataFrame]:
+    times = (totals.index - origin).days.to_numpy()
+    curve = fit_growth_curve(times, totals)
+    day = float(times[0]) if math.isnan(curve.t0) else curve.t0
+    found = curve.settings(model, day=day, total=total, parameter=parameter)
+    equations = Equations(model.with_settings(found))
+    values = {"a": curve.a, "b": curve.b, "c": curve.c, "t0": curve.t0, "doubling_time": math.log(2) / curve.c}
+    values |= {"rmse": float(np.sqrt(np.mean((curve(times) - totals) ** 2))), "state_day": day}
+    values |= {model.start_name(name) if name in model.compartments else name: x for name, x in found.items()}
+    values["R0"] = float(NextGeneration(equations).basic_number(equations.inputs(day)))
+    return values, pd.DataFrame({"observed": totals, "fitted": curve(times)})
+
+
+def _rates(counts: Counts, location: str, cases: pd.Series) -> tuple[dict[str, float], pd.DataFrame]:
+    if location not in counts.populations:
+        raise InputError("daily rates need the population. Give --population.")
+    if "recovered" in counts.signals:
+        signals = [x for x in ("recovered", "deaths") if x in counts.signals]
+        removed = sum(counts.totals(x)[location] for x in signals)
+    elif "active" in counts.signals:
+        removed = cases - counts.panel("active")[location]
+    else:
+        raise InputError("daily rates need recovered or active beside cases. Name that column with --column.")
+    return daily_rates(cases, removed, counts.populations[location])

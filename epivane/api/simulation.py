@@ -1,0 +1,114 @@
+"""Deterministic runs of a model, alone or swept over one parameter."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epivane.api.model_runs import ModelSource, assumptions, prepared, write_file
+from epivane.errors import InputError
+from epivane.models import Model
+from epivane.models.course import LONGEST_RUN, Course, checked_count
+from epivane.models.graph import Formulas
+from epivane.models.reproduction import NextGeneration
+from epivane.models.solver import solve
+from epivane.report import model_figures
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_CAPACITY = "K"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """`table` has `day`, each compartment, each parameter that varies, `R_t`, and each observed count's total.
+
+    In a sweep, its first column is `swept`, the name of what was varied.
+    """
+
+    model: Model
+    table: pd.DataFrame
+    swept: str | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        sweep = f", for {self.table[self.swept].nunique()} values of {self.swept}" if self.swept else ""
+        return f"<Simulation: {self.model.name} over {self.table['day'].max()} days{sweep}>"
+
+    def to_dataframe(self, *, derived: bool = True) -> pd.DataFrame:
+        """Without `derived`, only the day, the compartments and the capacity `K`."""
+        plain = {self.swept, "day", *self.model.compartments, _CAPACITY}
+        return self.table[[x for x in self.table if derived or x in plain]].copy()
+
+    def plot(self, column: str | None = None) -> Figure:
+        """The compartments; in a sweep, one column for every value, by default the one that the model observes."""
+        if column is not None and column not in self.table:
+            raise InputError(f"The simulation has no column {column!r}. Choose from {', '.join(self.table)}.")
+        return model_figures.simulation_chart(self.model, self.table, self.swept, column).to_plotly(self.model.name)
+
+    def save_plot(self, path: str | os.PathLike[str]) -> Path:
+        """Write the charts as one HTML file that works offline."""
+        return write_file(
+            path, model_figures.simulation_page(self.model, self.table, self.swept, self.notes), suffix=".html"
+        )
+
+
+def simulate(
+    model: ModelSource,
+    days: int,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    population: float | None = None,
+    origin: Any = None,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    seed: int = 1,
+) -> Simulation:
+    """Solve a model accurately from day 0, whose date is `origin`. `sweep` is `{name: values}` for one parameter.
+
+    Priors stand at their medians, and a random walk follows one path, drawn from `seed`.
+    """
+    days = checked_count(days, "The number of days", LONGEST_RUN)
+    if not sweep:
+        ready = prepared(model, settings, population, origin)
+        return Simulation(ready, _run(ready, days, seed), None, assumptions(ready))
+    (name, values), *others = sweep.items()
+    if others or isinstance(values, str) or not np.iterable(values) or not len(values):
+        raise InputError("A sweep is one name and a list of its values, such as {'beta': [0.2, 0.3]}.")
+    tables = []
+    for value in values:
+        ready = prepared(model, {**(settings or {}), name: value}, None if name == "N" else population, origin)
+        swept = ready.start_name(name) if name in ready.compartments else name
+        table = _run(ready, days, seed).drop(columns=swept, errors="ignore")
+        table.insert(0, swept, value)
+        tables.append(table)
+    return Simulation(ready, pd.concat(tables, ignore_index=True), swept, assumptions(ready))
+
+
+def _run(model: Model, days: int, seed: int) -> pd.DataFrame:
+    if "day" in model.compartments:
+        raise InputError("A compartment called 'day' would clash with the table's first column. Rename it.")
+    course = Course(model, days, np.random.default_rng(seed))
+    equations, times = course.equations, np.arange(days + 1)
+    rows = solve(course, list(equations.counts.values()))(times)
+    values = course.at(times)
+    shown = equations.varying()
+    if _CAPACITY in equations.parameters:
+        shown[_CAPACITY] = equations.parameters[_CAPACITY]
+    derived = {name: Formulas([x])(values)[..., 0] for name, x in shown.items()}
+    if analysis := NextGeneration.of(equations):
+        derived["R_t"] = analysis.reproduction_number(values, rows)
+    seen = model.observations()
+    for signal, total in zip(equations.counts, rows.T[len(model.compartments) :], strict=True):
+        if not seen[signal].delayed:
+            derived[f"total_{signal}"] = total
+    columns = {"day": times, **dict(zip(model.compartments, rows.T, strict=False))}
+    return pd.DataFrame(
+        columns | {name: np.broadcast_to(x, days + 1) for name, x in derived.items() if name not in columns}
+    )

@@ -1,0 +1,86 @@
+"""Forecasts from a model's diffusion, with its transmission and volatility read off the latest weeks."""
+
+from __future__ import annotations
+
+import os
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epivane.errors import InputError
+from epivane.forecasters.protocol import Prediction
+from epivane.models import Model, load_model
+from epivane.models.course import Course
+from epivane.models.equations import Equations
+from epivane.models.growth import match_growth
+from epivane.models.reproduction import NextGeneration
+from epivane.models.sensitivity import held_at
+from epivane.models.stochastic.diffusion import run_paths
+
+if TYPE_CHECKING:
+    from epivane.data import Counts
+
+_PATHS = 1000
+_WEEKS_OF_HISTORY = 8
+
+
+class Diffusion:
+    """Each signal is taken as the model's cases, growing as they did from one week to the next.
+
+    Transmission has white noise, as large as the counts' scatter about that growth, and a lasting error, as large as
+    the growth rate's recent changes. Unless `settings` say otherwise, durations are the medians of the fit's priors.
+    """
+
+    def __init__(
+        self, *, model: str | os.PathLike[str] | Model = "sir", settings: Mapping[str, Any] | None = None
+    ) -> None:
+        self.model, self.settings = load_model(model), dict(settings or {})
+        if (cases := self.model.observations().get("cases")) is None or cases.is_level:
+            raise InputError(f"Model {self.model.name!r} observes no cases to forecast. Add `cases` to its `observe`.")
+
+    def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
+        for target in targets:
+            panel = past.panel(target, smooth=True)
+            for location in past.locations:
+                series = panel[location].to_numpy()
+                known = np.flatnonzero(np.isfinite(series))
+                if len(known) < 3 * 7 // past.period or (missing := len(series) - 1 - known[-1]) * past.period > 28:
+                    continue
+                filled = np.interp(np.arange(known[0], known[-1] + 1), known, series[known]).clip(0)
+                rng = np.random.default_rng([seed, zlib.crc32(f"{location}/{target}".encode())])
+                paths = self._paths(filled, past.period, missing + horizon, past.populations.get(location), rng)
+                yield Prediction(location, target, paths=paths[:, missing:])
+
+    def _paths(
+        self, series: np.ndarray, period: int, periods: int, population: float | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        per_week = 7 // period
+        weeks = min(len(series) // per_week, _WEEKS_OF_HISTORY)
+        recent = series[-weeks * per_week :].reshape(weeks, per_week)
+        weekly = recent.sum(axis=1) + 0.5
+        growth_rates = np.diff(np.log(weekly)) / 7
+        drift = np.sqrt(np.mean(np.diff(growth_rates) ** 2) / 2)
+
+        # With no population, or with a level that could not fit in it, growth ends only at a far larger size.
+        people = max(population or 1e4 * weekly[-1], 20 * weekly[-1])
+        model = self.model.for_fitting(population=people).with_settings(self.settings)
+        model = held_at(replace(model, initial={}))
+        analysis = NextGeneration(Equations(model))
+        values = analysis.equations.inputs()
+        transitions = analysis.matrices(values, analysis.all_susceptible(values))[1]
+        growth = float(np.clip(growth_rates[-1], -0.8 * np.linalg.eigvals(transitions).real.min(), 0.25))
+        today = weekly[-1] / 7 * np.exp(3.5 * growth)
+        course = Course(model.with_settings(match_growth(model, growth, today)), periods * period)
+
+        new, _ = analysis.matrices(course.values, analysis.all_susceptible(values))
+        trend = np.exp(growth * period * np.arange(per_week))
+        expected = np.outer(weekly, trend / trend.sum())[-3:]
+        # Poisson noise is added to the paths, so its share of the scatter is taken out here.
+        scatter = np.sum((recent[-3:] - expected) ** 2 - expected) / np.sum(expected**2)
+        sigma = new.sum(axis=0).max() * np.sqrt(period * np.clip(scatter, 0, 0.25))
+        shift = drift * rng.standard_normal(_PATHS)
+        totals = run_paths(course, sigma, _PATHS, rng, steps=2, shift=shift).totals["cases"]
+        return rng.poisson(np.diff(totals[::period], axis=0).T.clip(0)).astype(float)

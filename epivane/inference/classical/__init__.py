@@ -1,0 +1,1 @@
+"""Estimators that need no sampler: quick answers, and starting points for one."""

@@ -1,0 +1,1 @@
+"""Random runs of any model: diffusion paths, and agents in the plane."""
