@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from markupsafe import Markup, escape
 
@@ -36,6 +36,9 @@ class Cell:
     order: float | None = None
     below: str = ""
     tone: Tone = "plain"
+
+
+Row = Sequence[str | Cell]
 
 
 def join(parts: Iterable[str]) -> Markup:
@@ -111,7 +114,7 @@ def tabs(key: str, panels: Mapping[str, str]) -> Markup:
 def chart(figure: Chart | Figure, title: str, caption: str = "") -> Markup:
     """A chart with its title and caption. Text in a Plotly `Figure` needs `chart.literal`; a `Chart` sees to that."""
     if isinstance(figure, Chart):
-        content = {"data": figure.data, "layout": figure.layout}
+        content: dict[str, Any] = {"data": figure.data, "layout": figure.layout}
         switch = Markup('<button type="button" class="scale" aria-pressed="{}">Log scale</button>')
         button = switch.format(str(figure.starts_on_log_scale).lower()) if figure.counts else Markup()
     else:
@@ -128,9 +131,7 @@ def chart(figure: Chart | Figure, title: str, caption: str = "") -> Markup:
     )
 
 
-def table(
-    headers: Sequence[str], rows: Iterable[Sequence[str | Cell]], *, sortable: bool = False, text_columns: int = 1
-) -> Markup:
+def table(headers: Sequence[str], rows: Iterable[Row], *, sortable: bool = False, text_columns: int = 1) -> Markup:
     """A table of formatted cells. The first `text_columns` are aligned as text, and the rest as numbers."""
     head = Markup('<button type="button">{}</button>' if sortable else "{}")
     kinds = ["text" if index < text_columns else "number" for index in range(len(headers))]

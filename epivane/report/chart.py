@@ -38,8 +38,9 @@ def plain(values: ArrayLike) -> list[Any]:
     finite = np.isfinite(array)
     array = np.where(finite, array, 0).astype(float)
     scale = 10.0 ** np.clip(3 - np.floor(np.log10(np.maximum(np.abs(array), 1e-300))), 0, 300)
-    rounded = np.round(array * scale) / scale
-    return rounded.tolist() if finite.all() else np.where(finite, rounded, None).tolist()  # type: ignore[call-overload]
+    rounded = (np.round(array * scale) / scale).astype(object)
+    rounded[~finite] = None
+    return rounded.tolist()
 
 
 def quantiles_of(draws: ArrayLike) -> np.ndarray:
@@ -100,7 +101,7 @@ class Chart:
         opacity: float = 0.16,
         **trace: Any,
     ) -> Self:
-        edge = {"mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "hovertemplate": "", **trace}
+        edge = {"mode": "lines", "line": {"width": 0}, **UNHOVERED, **trace}
         fill = theme.translucent(colour, opacity)
         if np.size(low) == 1:  # An area over one date has no width, so it is drawn as a bar.
             bar = {**edge, "line": {"width": 14, "color": fill}}
@@ -176,6 +177,7 @@ class Chart:
         return self
 
 
+UNHOVERED: dict[str, Any] = {"hoverinfo": "skip", "hovertemplate": ""}
 _DATE_TICKS = [{"dtickrange": [None, 20 * 86_400_000], "value": "%-d %b\n%Y"}]
 
 

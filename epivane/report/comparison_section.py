@@ -36,7 +36,7 @@ def finding(ranking: pd.DataFrame) -> Finding:
 
 def section(ranking: pd.DataFrame, courses: Sequence[Course]) -> Markup:
     fitted = {course.fit.model.name: course for course in courses}
-    rows = [
+    rows: list[blocks.Row] = [
         [
             Cell(row.model, below=fitted[row.model].method, tone="plain" if fitted[row.model].fit.converged else "bad"),
             Cell(f"{row.elpd_loo:,.1f}".replace("-", "−"), below=f"± {row.se:,.1f}"),

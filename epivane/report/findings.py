@@ -11,7 +11,7 @@ from epivane.evaluation.scores import BASELINE
 from epivane.report import wording
 from epivane.report.blocks import Finding, Tone
 from epivane.report.course import Course
-from epivane.report.outlook import HEADLINE_DAYS, TREND_DAYS, Outlook
+from epivane.report.outlook import FEWEST_EVENTS, HEADLINE_DAYS, TREND_DAYS, Outlook
 from epivane.report.series import Series
 from epivane.report.track_record import Record
 
@@ -69,7 +69,8 @@ def growth(series: Series, course: Course | None, outlook: Outlook | None) -> Fi
         answer = "Growing, on the best fit" if np.median(course.growth_now) > 0 else "Shrinking, on the best fit"
         return Finding(_GROWTH, answer, f"Least squares cannot say how sure that is. {reported}")
     cause = "The fit did not converge. " if course and not course.fit.converged else ""
-    return Finding(_GROWTH, "Not known", cause + reported, "caution")
+    answer = "Too few to tell" if series.week() < FEWEST_EVENTS else "Not known"
+    return Finding(_GROWTH, answer, cause + reported, "caution" if cause else "plain")
 
 
 def speed(series: Series, course: Course | None) -> Finding:

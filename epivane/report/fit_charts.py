@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epivane.report import theme
-from epivane.report.chart import FAN_COLUMNS, Chart
+from epivane.report.chart import FAN_COLUMNS, UNHOVERED, Chart
 from epivane.report.course import REPRODUCTION, Course
 
 _BINS = 36
@@ -58,13 +58,8 @@ def prior_and_posterior(name: str, prior: np.ndarray, posterior: np.ndarray) -> 
         ("Prior", "Posterior"), samples, (theme.GREY, theme.BLUE), ("dot", "solid"), strict=True
     ):
         x, density = _density(np.log(draws) if logarithmic else draws)
-        fill = {
-            "fill": "tozeroy",
-            "fillcolor": theme.translucent(colour, 0.15),
-            "hoverinfo": "skip",
-            "hovertemplate": "",
-        }
-        chart.line(x, density, label, colour=colour, dash=dash, **fill)
+        fill = theme.translucent(colour, 0.15)
+        chart.line(x, density, label, colour=colour, dash=dash, fill="tozeroy", fillcolor=fill, **UNHOVERED)
         # Four significant digits would merge the points of a narrow posterior.
         chart.data[-1]["x"] = [float(f"{value:.7g}") for value in (np.exp(x) if logarithmic else x)]
     chart.layout["showlegend"] = False

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from epivane.report import theme, wording
-from epivane.report.chart import Chart
+from epivane.report.chart import UNHOVERED, Chart
 from epivane.report.series import Forecast, Series
 
 _HISTORY_DAYS = {1: 70, 7: 182}
@@ -63,9 +63,8 @@ def past_fans(series: Series, forecaster: str) -> Chart:
         # One trace, broken by a missing value after each forecast.
         dates = np.concatenate([np.append(each.dates, each.dates[-1]) for each in others])
         medians = np.concatenate([np.append(each.median, np.nan) for each in others])
-        faint = {"opacity": 0.5, "hoverinfo": "skip", "hovertemplate": ""}
-        mode = {"mode": "markers", "marker": {"color": colour}} if len(dates) == 2 * len(others) else {}
-        chart.line(dates, medians, "Other medians", colour=colour, width=1, **faint, **mode)
+        mode = "markers" if len(dates) == 2 * len(others) else "lines"
+        chart.line(dates, medians, "Other medians", colour=colour, width=1, opacity=0.5, mode=mode, **UNHOVERED)
     top = max(shown.max(), *(forecast.fan.max() for forecast in fans))
     return _scaled(chart, matters=float(np.quantile(shown, 0.75)), top=top)
 

@@ -79,7 +79,7 @@ def _weekly_table(outlook: Outlook) -> Markup:
     headers = ["Week ending" if series.period == 7 else "Date", series.axis, "95% interval"]
     if cumulative:
         headers += [f"New {series.noun} by then", "50% interval", "95% interval"]
-    rows = []
+    rows: list[blocks.Row] = []
     for step in steps:
         row = [wording.day(forecast.dates[step]), *_estimates(forecast.fan[step])[::2]]
         rows.append([*row, *_estimates(cumulative.fan[step])] if cumulative else row)
@@ -100,7 +100,7 @@ def _side_by_side(outlook: Outlook) -> Markup:
     step = outlook.step(HEADLINE_DAYS)
     what = f"New {series.noun.removeprefix('total ')} to" if outlook.cumulative else f"{series.axis} on"
     headers = ["Forecaster", f"{what} {wording.day(outlook.date(step), year=False)}", "50% interval", "95% interval"]
-    rows = [
+    rows: list[blocks.Row] = [
         [Cell(one.forecast.label, tone="caution" if one.forecast.warning else "plain"), *_estimates(one.headline)]
         for one in each
         if bool(one.cumulative) == bool(outlook.cumulative)

@@ -13,6 +13,8 @@ from epivane.report.track_record import Record, TrackRecord
 
 HEADLINE_DAYS = 28
 TREND_DAYS = 14
+# After a week with fewer events than this, a rise is mostly a return to the mean.
+FEWEST_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,9 @@ class Outlook:
 
     @property
     def chance_of_rise(self) -> float:
-        """The probability that the next two weeks run above the latest one."""
+        """The probability that the next two weeks run above the latest one; NaN if that is too small to be a guide."""
         step, week, cumulative = self.step(TREND_DAYS), self.series.week(), self.cumulative
-        if not np.isfinite(week):
+        if not week >= FEWEST_EVENTS:
             return np.nan
         if cumulative:
             return cumulative.chance_above(week * self.days(step) / 7, step)

@@ -13,7 +13,7 @@ from epivane.evaluation.scores import BASELINE
 from epivane.report import blocks, findings, shell, wording
 from epivane.report.blocks import Cell, Finding
 from epivane.report.course import Course
-from epivane.report.outlook import HEADLINE_DAYS, Outlook
+from epivane.report.outlook import FEWEST_EVENTS, HEADLINE_DAYS, Outlook
 from epivane.report.score_sections import relative_cell
 from epivane.report.series import Series
 from epivane.report.track_record import Record
@@ -48,8 +48,8 @@ def section(title: str, tables: str) -> Markup:
 
 
 def table(places: Sequence[Place]) -> Markup:
-    """Those most likely to be growing come first, and among them the largest."""
-    ordered = sorted(places, key=lambda place: (-_known(place.chance, 1), -_known(place.series.week())))
+    """Those that are probably growing come first, and then the rest; each largest first."""
+    ordered = sorted(places, key=lambda place: (not place.chance >= findings.GROWING, -_known(place.series.week())))
     first = places[0]
     fitted = any(place.course for place in places)
     headers = [
@@ -63,7 +63,7 @@ def table(places: Sequence[Place]) -> Markup:
     if first.outlook:
         span = wording.duration(first.outlook.days(first.outlook.step(HEADLINE_DAYS)))
         headers += [f"Next {span}" if first.outlook.cumulative else f"In {span}", "Backtest error"]
-    rows = [
+    rows: list[blocks.Row] = [
         [
             place.link,
             _sparkline(place.series),
@@ -90,7 +90,7 @@ def backtest_table(links: Sequence[str], rankings: Sequence[Sequence[Record]], n
     """Each forecaster's error by location: relative to the baseline's where there is one."""
     relative = any(record.compared for ranking in rankings for record in ranking)
     names = [name for name in names if not relative or name != BASELINE]
-    rows = []
+    rows: list[blocks.Row] = []
     for link, ranking in zip(links, rankings, strict=True):
         records = {record.forecaster: record for record in ranking}
         cells = [relative_cell(records.get(name)) if relative else _log_wis(records.get(name)) for name in names]
@@ -151,7 +151,7 @@ def _reported(series: Series) -> list[Cell]:
 
 def _growth(place: Place) -> Cell:
     if not math.isfinite(place.chance):
-        return Cell("no reports" if findings.is_quiet(place.series) else wording.MISSING, math.nan)
+        return Cell("too few" if place.series.week() < FEWEST_EVENTS else wording.MISSING, math.nan)
     return Cell(wording.chance(place.chance), place.chance, tone=findings.trend(place.chance)[1])
 
 
@@ -190,5 +190,5 @@ def _sparkline(series: Series) -> Cell:
     return Cell(line, weeks[known].sum())
 
 
-def _known(value: float, digits: int = 0) -> float:
-    return round(value, digits) if math.isfinite(value) else -1
+def _known(value: float) -> float:
+    return value if math.isfinite(value) else -1

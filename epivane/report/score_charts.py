@@ -9,7 +9,7 @@ import pandas as pd
 
 from epivane.forecasters.registry import ENSEMBLE
 from epivane.report import theme
-from epivane.report.chart import Chart, plain
+from epivane.report.chart import UNHOVERED, Chart, plain
 from epivane.report.track_record import Record
 
 
@@ -75,7 +75,7 @@ def ahead(period: int) -> str:
 
 def calibration(table: pd.DataFrame) -> Chart:
     chart = lines(table, "level", "share", x="Forecast quantile", y="Outcomes below that quantile")
-    chart.line([0, 1], [0, 1], colour=theme.INK, width=1, hoverinfo="skip", hovertemplate="")
+    chart.line([0, 1], [0, 1], colour=theme.INK, width=1, **UNHOVERED)
     chart.layout["xaxis"].update(tickformat=".0%", range=[0, 1.04])
     return _in_percent(chart)
 

@@ -59,7 +59,7 @@ def local_backtest_section(record: TrackRecord, past: Mapping[str, Series]) -> M
 
 def ranking_table(records: Sequence[Record]) -> Markup:
     headers = ["Forecaster", "Relative error", "95% interval", "Log WIS", "MAE", "In 50%", "In 95%", "Dates"]
-    rows = [
+    rows: list[blocks.Row] = [
         [
             Cell(
                 record.forecaster + (" (baseline)" if record.forecaster == BASELINE else ""),
@@ -125,7 +125,7 @@ def _by_horizon(table: pd.DataFrame, period: int) -> Markup:
         if table[score].notna().any()
     }
     steps = table[((table.horizon * period) % 7 == 0) | table.horizon.isin([1, table.horizon.max()])]
-    rows = [
+    rows: list[blocks.Row] = [
         [
             row.forecaster,
             str(row.horizon),
