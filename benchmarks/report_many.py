@@ -25,9 +25,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
         start = time.perf_counter()
         report = result.save(Path(scratch) / "out") / "report.html"
-        print(
-            f"{len(result.counts.locations)} locations: the whole folder is saved in {time.perf_counter() - start:.1f} s"
-        )
+        print(f"{len(result.counts.locations)} locations: the folder is saved in {time.perf_counter() - start:.1f} s")
         print(f"report.html is {report.stat().st_size / 1e6:.1f} MB")
 
         page = driver.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS).new_page()
