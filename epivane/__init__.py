@@ -4,24 +4,38 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epivane.api.analysis import Analysis, analyze
+    from epivane.api.estimates import Estimates, estimate
     from epivane.api.forecast_results import Backtest, Forecast
     from epivane.api.forecasting import backtest, forecast
     from epivane.api.hubs import export, score
     from epivane.api.loading import load
+    from epivane.api.papers import papers
+    from epivane.api.simulation import Simulation, simulate
+    from epivane.api.stochastic import Agents, DiffusionPaths, agents, diffuse
+    from epivane.api.strata import stratify
     from epivane.data import Counts, read
     from epivane.errors import InputError
     from epivane.forecasters.protocol import LEVELS, Forecaster, Prediction
+    from epivane.models import Flow, Model, Prior, Schedule, load_model
 
 __version__ = "0.1.0"
 
 _PUBLIC = {
+    "api.analysis": ("Analysis", "analyze"),
+    "api.estimates": ("Estimates", "estimate"),
     "api.forecast_results": ("Backtest", "Forecast"),
     "api.forecasting": ("backtest", "forecast"),
     "api.hubs": ("export", "score"),
     "api.loading": ("load",),
+    "api.papers": ("papers",),
+    "api.simulation": ("Simulation", "simulate"),
+    "api.stochastic": ("Agents", "DiffusionPaths", "agents", "diffuse"),
+    "api.strata": ("stratify",),
     "data": ("Counts", "read"),
     "errors": ("InputError",),
     "forecasters.protocol": ("LEVELS", "Forecaster", "Prediction"),
+    "models": ("Flow", "Model", "Prior", "Schedule", "load_model"),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_MODULE_OF)

@@ -4,13 +4,14 @@ import shlex
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from epivane import __version__
 from epivane.api.run_record import command_line
-from epivane.cli import data, forecasting, hubs
+from epivane.cli import analyze, data, estimate, forecasting, hubs, models, papers, simulate
 from epivane.errors import InputError
 
 app = typer.Typer(
@@ -20,8 +21,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (forecasting.forecast, forecasting.backtest, hubs.score, hubs.export, data.data):
-    app.command()(_command)
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "From counts": [forecasting.forecast, forecasting.backtest, estimate.estimate, data.data],
+    "From a model": [
+        models.models,
+        simulate.simulate,
+        analyze.analyze,
+        simulate.diffuse,
+        simulate.agents,
+        models.stratify,
+        papers.papers,
+    ],
+    "Forecast hubs": [hubs.score, hubs.export],
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """Scores of forecasts against what happened. Every table here takes a forecast table with `observed`."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def wis(quantiles: np.ndarray, observed: np.ndarray, levels: np.ndarray = LEVELS
 
 def score_table(forecasts: pd.DataFrame, by: Sequence[str] = BY_HORIZON, baseline: str = BASELINE) -> pd.DataFrame:
     """Mean scores by group. `warned` counts the forecasts whose fit came with a warning."""
-    rows = _row_scores(forecasts, baseline)
+    rows = row_scores(forecasts, baseline)
     groups = rows.groupby(list(by), sort=False)
     table = groups[["mse", "mae", "mape", "wis", "log_wis", "cover50", "cover95"]].mean()
     table.insert(0, "n", groups.size())
@@ -54,35 +55,51 @@ def calibration_table(forecasts: pd.DataFrame, by: Sequence[str] = BY_TARGET) ->
     return _sorted(table.astype({"level": float}), [*by, "level"])
 
 
-def differences(forecasts: pd.DataFrame, baseline: str = BASELINE) -> pd.DataFrame:
+def differences(forecasts: pd.DataFrame, baseline: str = BASELINE, by: Sequence[str] = BY_TARGET) -> pd.DataFrame:
     """Each forecaster's log WIS over `baseline`'s, with a 95% circular block-bootstrap interval.
 
     Whole cutoffs are resampled, with all their locations, in blocks that span a horizon, because overlapping
     forecasts err together. The interval is missing where there are too few cutoffs for two blocks.
     """
-    rows = _row_scores(forecasts, baseline).dropna(subset="baseline")
+    rows = row_scores(forecasts, baseline).dropna(subset="baseline")
+    rows = rows[rows.forecaster != baseline]
+    sums = rows.groupby([*by, "cutoff"], sort=False).agg(
+        paired=("paired", "sum"), baseline=("baseline", "sum"), last=("date", "max")
+    )
+    sums = sums.reset_index().sort_values("cutoff", kind="stable")
+    pairs, cutoffs = sums[["paired", "baseline"]].to_numpy(), sums.cutoff.to_numpy()
+    reach = (sums["last"] - sums.cutoff).to_numpy()
     result = []
-    for (forecaster, target), group in rows[rows.forecaster != baseline].groupby(list(BY_TARGET), sort=False):
-        sums = group.groupby("cutoff")[["paired", "baseline"]].sum()
-        if sums.baseline.sum() > 0:
-            reach = (group.date - group.cutoff).max()
-            result.append((forecaster, target, sums.paired.sum() / sums.baseline.sum(), *_interval(sums, reach)))
-    return pd.DataFrame(result, columns=[*BY_TARGET, "relative_wis", "low", "high"])
+    for places in sums.groupby(list(by), sort=False).indices.values():
+        ours, theirs = pairs[places].sum(axis=0)
+        if theirs > 0:
+            interval = _interval(pairs[places], cutoffs[places], reach[places].max())
+            result.append((*sums.iloc[places[0]].iloc[: len(by)], ours / theirs, *interval))
+    return pd.DataFrame(result, columns=[*by, "relative_wis", "low", "high"])
 
 
-def _interval(sums: pd.DataFrame, reach: pd.Timedelta) -> tuple[float, float]:
-    count = len(sums)
-    block = max(1, int(np.ceil(reach / sums.index.to_series().diff().median()))) if count > 1 else 1
+def _interval(pairs: np.ndarray, cutoffs: np.ndarray, reach: np.timedelta64) -> tuple[float, float]:
+    count = len(pairs)
+    block = max(1, int(np.ceil(np.median(reach / np.diff(cutoffs))))) if count > 1 else 1
     if count < max(4, 2 * block):
         return np.nan, np.nan
-    starts = np.random.default_rng(0).integers(count, size=(_RESAMPLES, -(-count // block), 1))
-    picks = ((starts + np.arange(block)) % count).reshape(_RESAMPLES, -1)[:, :count]
-    ours, theirs = sums.to_numpy()[picks].sum(axis=1).T
+    ours, theirs = (_resamples(count, block) @ pairs).T
     low, high = np.quantile(ours[theirs > 0] / theirs[theirs > 0], [0.025, 0.975])
     return float(low), float(high)
 
 
-def _row_scores(forecasts: pd.DataFrame, baseline: str) -> pd.DataFrame:
+@cache
+def _resamples(count: int, block: int) -> np.ndarray:
+    """How often each of `count` cutoffs is in each resample."""
+    starts = np.random.default_rng(0).integers(count, size=(_RESAMPLES, -(-count // block), 1))
+    picks = ((starts + np.arange(block)) % count).reshape(_RESAMPLES, -1)[:, :count]
+    return np.array([np.bincount(resample, minlength=count) for resample in picks], float)
+
+
+def row_scores(forecasts: pd.DataFrame, baseline: str = BASELINE) -> pd.DataFrame:
+    """Each forecast's scores. `score_table` and `differences` also take these, so that they are worked out once."""
+    if "paired" in forecasts:
+        return forecasts
     rows, quantiles, observed = _arrays(forecasts)
     error = np.abs(rows.point.to_numpy(float) - observed)
     scores = rows[["forecaster", *_FORECAST, "horizon"]].assign(
