@@ -32,6 +32,9 @@ def _read(
         ),
     ] = None,
     where: Annotated[list[str] | None, _option("--where", "HEADER=VALUE", "Keep only these rows.")] = None,
+    sum_over: Annotated[
+        list[str] | None, _option("--sum-over", "HEADER", "Add up the rows that differ only here, such as by age.")
+    ] = None,
     location: Annotated[list[str] | None, _option("--location", "NAME", "A location to use; repeatable.")] = None,
     population: Annotated[
         str | None, _option("--population", "N|FILE", "The population, or a table of them by location.")
@@ -59,6 +62,7 @@ def _read(
         example=example,
         columns={role: headers[0] for role, headers in columns.items()},
         where=_pairs(where, "--where", "HEADER=VALUE, such as --where age=all"),
+        sum_over=sum_over,
         locations=location or None,
         population=population,
         covariates=covariate,

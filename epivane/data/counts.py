@@ -13,7 +13,8 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from epivane.data import places, storage, tables, weeks
+from epivane.data import places, storage, tables
+from epivane.data.cleaning import weeks
 from epivane.data.days import iso, to_dates, to_day, to_timestamp
 from epivane.data.history import History
 from epivane.data.notes import repair_notes, some

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from epivane.data import periods, reporting, weeks
+from epivane.data.cleaning import periods, reporting, weeks
+from epivane.data.cleaning.periods import Periods
+from epivane.data.cleaning.reporting import Reporting
 from epivane.data.days import SATURDAY, iso, weekday
-from epivane.data.periods import Periods
 from epivane.data.records import Records
-from epivane.data.reporting import Reporting
 from epivane.errors import InputError
 
 T = TypeVar("T")
@@ -70,7 +70,9 @@ class History:
         """Where in `input_days` each served period ends."""
         if self.period == self.step:
             return np.arange(len(self.input_days))
-        return np.flatnonzero(weekday(self.input_days) == SATURDAY)
+        ends = np.flatnonzero(weekday(self.input_days) == SATURDAY)
+        # A part week at the start holds nothing, unless it is where a running total opens.
+        return ends if any(each.kind == "total" for each in self.records.values()) else ends[ends >= 6]
 
     @cached_property
     def days(self) -> np.ndarray:

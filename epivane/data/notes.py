@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from epivane.data import grids
+from epivane.data.cleaning import grids
 from epivane.data.days import iso
 from epivane.data.history import History
 
@@ -21,9 +21,9 @@ _SENTENCES = {
     "negative": "Negative levels are left out",
     "excess": "More recovered and dead than cases, so `active` is missing",
     "late": "Zeros followed by a batch are read as late reporting",
-    "unreported": "Zeros with no report after them are read as not yet reported",
+    "unreported": "Sudden zeros that no later report makes up for are read as not reported",
     "spike": "Counts far above those around them are read as backlogs, not as a trend",
-    "part week": "Part weeks are left out; they end",
+    "part week": "Weeks that lack a day are left out; they end",
 }
 _SHOWN = 3
 
@@ -49,8 +49,9 @@ def repair_notes(history: History, columns: Sequence[int]) -> Iterator[str]:
         for event, mask, grid in found:
             if (chosen := mask[:, columns]).any():
                 yield f"{signal}: {_SENTENCES[event]}: {_where(chosen, grid.days, places)}."
-    if history.daily and source.days[-1] > history.days[-1]:
-        yield f"The part week from {iso(history.days[-1] + 1)} to {iso(source.days[-1])} is not counted as a week."
+    before, after = source.days[source.days <= history.days[0] - 7], source.days[source.days > history.days[-1]]
+    if parts := [_dates(days[0], days[-1]) for days in (before, after) if days.size]:
+        yield f"A part week is not counted as a week: {', '.join(parts)}."
 
 
 def _where(mask: np.ndarray, days: np.ndarray, places: Sequence[str]) -> str:
@@ -65,4 +66,8 @@ def _where(mask: np.ndarray, days: np.ndarray, places: Sequence[str]) -> str:
 def _runs(column: np.ndarray, days: np.ndarray) -> list[str]:
     firsts = days[(column & ~grids.shifted(column, 1, False))[:, 0]]
     lasts = days[(column & ~grids.shifted(column, -1, False))[:, 0]]
-    return [iso(a) if a == b else f"{iso(a)} to {iso(b)}" for a, b in zip(firsts, lasts, strict=True)]
+    return [_dates(first, last) for first, last in zip(firsts, lasts, strict=True)]
+
+
+def _dates(first: int, last: int) -> str:
+    return iso(first) if first == last else f"{iso(first)} to {iso(last)}"

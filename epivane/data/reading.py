@@ -2,72 +2,164 @@
 
 from __future__ import annotations
 
+import datetime
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epivane.data import places
+from epivane.data import assembly, places, populations
 from epivane.data.counts import Counts
-from epivane.data.days import to_day
+from epivane.data.days import iso
+from epivane.data.files.formats import open_sheet
 from epivane.data.history import History
-from epivane.data.records import Records
+from epivane.data.layouts.geography import EVERYWHERE
+from epivane.data.layouts.readings import Input, Places
+from epivane.data.layouts.understanding import understand
+from epivane.data.notes import some
+from epivane.data.options import Options, as_list, option_day, split_columns
+from epivane.errors import InputError
 
 EXAMPLES = ("hubei", "france", "senegal")
+Source = str | os.PathLike[str] | pd.DataFrame
 
 
 def read(
-    source: Any = None,
+    source: Source | Sequence[Source] | None = None,
     *,
-    example: Any = None,
-    columns: Any = None,
-    where: Any = None,
-    locations: Any = None,
-    population: Any = None,
-    start: Any = None,
-    end: Any = None,
-    sheet: Any = None,
-    day_first: Any = None,
-    per: Any = None,
-    covariates: Any = None,
+    example: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sum_over: str | Iterable[str] | None = None,
+    locations: str | Iterable[str] | None = None,
+    population: float | Source | Mapping[str, float] | None = None,
+    covariates: str | Iterable[str] | None = None,
+    start: str | datetime.date | None = None,
+    end: str | datetime.date | None = None,
+    sheet: str | int | None = None,
+    day_first: bool | None = None,
+    per: str | None = None,
 ) -> Counts:
-    """Read a long table."""
-    if example:
-        source = Path(__file__).parent / "examples" / f"{example}.csv"
-    if isinstance(source, list):
-        source = source[0]
-    if not isinstance(source, pd.DataFrame):
-        source = pd.read_parquet(source) if str(source).endswith("parquet") else pd.read_csv(source)
-    table = source.rename(columns={"total": "total_cases", "gueri": "total_recovered", "mort": "total_deaths"})
-    if "location" not in table:
-        table["location"] = "all"
+    """Read counts from a path, a URL or a DataFrame, or from a list of them, in any usual format and layout.
 
-    def days(column: str) -> np.ndarray:
-        return pd.to_datetime(table[column]).to_numpy().astype("datetime64[D]").astype(np.int32)
+    `columns` maps a role (`date`, `location`, `population`, `as_of`, a signal, or `total_` + a signal) to a header.
+    `where` keeps the rows with a given value under a header, and `sum_over` adds up those that differ only under one.
+    `per="week"` sums days to weeks that end on Saturday.
 
-    day = days("date")
-    known = days("as_of") if "as_of" in table else day
-    place, pool = pd.factorize(table["location"], sort=True)
-    step = 7 if len(np.unique(day % 7)) == 1 else 1
-    keep = (day >= (to_day(start) if start else -(10**6))) & (day <= (to_day(end) if end else 10**6))
-    records = {}
-    for signal in ("cases", "deaths", "recovered", "admissions", "active", "hospitalized"):
-        header = next((each for each in (f"total_{signal}", signal) if each in table), None)
-        if header:
-            kind: Any = "level" if signal in ("active", "hospitalized") else "count" if header == signal else "total"
-            value = table[header].to_numpy(float)
-            every = Records(kind, known, day, place.astype(np.int32), np.full(len(day), -1, np.int32), value)
-            records[signal] = every.take(keep & ~np.isnan(value)).compacted()
-    vintages = tuple(np.unique(known).tolist()) if "as_of" in table else ()
-    history = History(records, tuple(pool), step, 7 if per == "week" else step, int(day.min()) - step, vintages)
-    populations, names = {}, {}
-    if "population" in table:
-        populations = table.groupby("location")["population"].first().astype(float).to_dict()
-    if isinstance(population, str | Path) and Path(population).exists():
-        sizes = pd.read_csv(population, dtype={"location": str}).set_index("location")
-        populations, names = sizes["population"].astype(float).to_dict(), sizes["location_name"].to_dict()
-    elif population:
-        populations = dict.fromkeys(pool, float(population))
-    chosen = places.find(locations, history.places, {}) if locations else history.places
-    return Counts(history, chosen, populations, names)
+    Every guess and repair is in the result's `notes`. Ambiguous input raises `InputError`, which names the option that
+    settles it.
+    """
+    if per not in (None, "day", "week"):
+        raise InputError(f"--per {per} is not known. Give --per week, or leave it out to keep the input's own periods.")
+    if not isinstance(where or {}, Mapping):
+        raise InputError('where must map headers to values, such as {"age": "all"}.')
+    first, last = option_day(start, "--start", day_first), option_day(end, "--end", day_first)
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--start {iso(first)} is after --end {iso(last)}. Swap them.")
+    size = populations.as_number(population)
+    filters = {str(header): as_list(value) for header, value in (where or {}).items()}
+    options = Options(
+        *split_columns(columns), filters, as_list(locations), as_list(covariates), as_list(sum_over), day_first
+    )
+    inputs = _understand_all(_sources(source, example), sheet, options)
+    notes = _input_notes(inputs)
+    signals, found = assembly.merge(inputs, notes)
+    if population is not None and size is None:
+        populations.add_table(found, population, notes)
+    if found.labels == [EVERYWHERE] and len(options.locations) == 1 and options.locations != [EVERYWHERE]:
+        name = options.locations[0]
+        notes.append(f"The input names no location, so it is taken to be {name}.")
+        found = Places([name], populations=dict(zip([name], found.populations.values(), strict=False)))
+    history = assembly.build(signals, found.labels, inputs[0].has_vintages, first, last, per == "week", notes)
+    if per == "day" and history.step != 1:
+        raise InputError("The input is weekly, and cannot be split into days. Leave out --per day.")
+    history, chosen = _choose(history, found, options.locations, notes)
+    if size is not None:
+        found.populations |= dict.fromkeys(chosen, size)
+        if len(chosen) > 1:
+            notes.append(
+                f"Each of the {len(chosen)} locations is given the population {size:,.0f}. A file gives each its own."
+            )
+    elif found.populations and (unknown := [place for place in chosen if place not in found.populations]):
+        notes.append(f"No population is given for {some(unknown)}.")
+    notes += _outnumbered(history, chosen, found.populations)
+    return Counts(history, chosen, found.populations, found.names, tuple(dict.fromkeys(notes)))
+
+
+def _sources(source: Any, example: str | None) -> list[Any]:
+    sources = list(source) if isinstance(source, list | tuple) else [] if source is None else [source]
+    if example is None and not sources:
+        raise InputError(f"There is no input. Give a file or URL, or try --example {EXAMPLES[0]}.")
+    if example is None:
+        return sources
+    if sources:
+        raise InputError("Both an input and --example were given. Keep one.")
+    if example.lower() not in EXAMPLES:
+        raise InputError(f"There is no example {example!r}. Choose from {', '.join(EXAMPLES)}.")
+    return [Path(__file__).parent / "examples" / f"{example.lower()}.csv"]
+
+
+def _understand_all(sources: list[Any], sheet: str | int | None, options: Options) -> list[Input]:
+    """An option need only apply to one of the inputs, but a header that none has is the first thing to report."""
+    inputs = []
+    for number, source in enumerate(sources, 1):
+        table = open_sheet(source, sheet)
+        if isinstance(source, pd.DataFrame) and len(sources) > 1:
+            table = replace(table, name=f"DataFrame {number}")
+        failure = None
+        try:
+            inputs.append(understand(table, options))
+        except InputError as error:
+            if len(sources) > 1:
+                raise
+            failure = error
+        for header, option in options.headers.items() if number == len(sources) else ():
+            cells = failure and any(header in each.sample or header == "value" for each in table.columns)
+            if header not in options.used and not table.find(header) and not cells:
+                raise table.no_such_column(header, option)
+        if failure:
+            raise failure
+    return inputs
+
+
+def _input_notes(inputs: list[Input]) -> list[str]:
+    """With several inputs, a note names its file unless it holds for all of them."""
+    notes = []
+    for each in inputs:
+        name = re.split(r"[/\\]", each.name)[-1]
+        notes += [note if all(note in other.notes for other in inputs) else f"{name}: {note}" for note in each.notes]
+    return notes
+
+
+def _choose(history: History, found: Places, wanted: list[str], notes: list[str]) -> tuple[History, tuple[str, ...]]:
+    """The locations asked for, or all that have values. The history ends where the chosen ones do."""
+    last_day = np.full(len(history.places), -np.inf)
+    for records in history.records.values():
+        if records.kind != "covariate":
+            np.maximum.at(last_day, records.place, records.day.astype(float))
+    ends = dict(zip(history.places, last_day, strict=True))
+    chosen = places.find(wanted, history.places, found.aliases) if wanted else history.places
+    if empty := [place for place in chosen if np.isinf(ends[place])]:
+        if wanted:
+            raise InputError(f"The input has no values for {some(empty)}. Check --location, --start and --end.")
+        notes.append(f"There are no values for {some(empty)}.")
+        chosen = tuple(place for place in chosen if np.isfinite(ends[place]))
+    last = int(max(ends[place] for place in chosen))
+    return (history.through(last) if last < last_day.max() and not history.vintages else history), chosen
+
+
+def _outnumbered(history: History, chosen: tuple[str, ...], sizes: Mapping[str, float]) -> list[str]:
+    if "cases" not in history.signals or not sizes:
+        return []
+    cases = dict(zip(history.places, np.nansum((history.daily or history).periods("cases").value, axis=0), strict=True))
+    over = [
+        f"{place} ({cases[place]:,.0f} against {sizes[place]:,.0f})"
+        for place in chosen
+        if cases[place] > sizes.get(place, np.inf)
+    ]
+    return [f"There are more cases than people in {some(over)}. Check the population."] if over else []

@@ -1,12 +1,12 @@
-"""Days gathered into whole weeks. `ends` indexes the last day of each week, the first of which may be a part week."""
+"""Days gathered into whole weeks. `ends` indexes the last day of each week, the first of which may be short."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from epivane.data import grids
-from epivane.data.periods import Periods
-from epivane.data.reporting import Reporting
+from epivane.data.cleaning import grids
+from epivane.data.cleaning.periods import Periods
+from epivane.data.cleaning.reporting import Reporting
 
 _MOST_ESTIMATED_DAYS = 3
 
@@ -26,12 +26,13 @@ def last_levels(daily: Periods, ends: np.ndarray) -> Periods:
 def summed(daily: Periods, ends: np.ndarray) -> Periods:
     """A week with a missing day has no row. A period that crosses into another week is shared by its days."""
     whole = ~np.isnan(by_week(daily.rate(), ends).sum(axis=1))
-    total = daily.running_total()[ends]
+    total = daily.running_total()
     if (np.nan_to_num(daily.value) % 1 == 0).all():
         total = np.round(total)
-    value = np.where(whole, total - np.nan_to_num(grids.shifted(total, 1)), np.nan).round(6)
+    total, before = total[ends], grids.shifted(total, 7)[ends]
+    value = np.where(whole, total - np.nan_to_num(before), np.nan).round(6)
     opens = (~np.isnan(daily.value) & (daily.span == 0)).any(axis=0)
-    opening = opens & ~whole & ~np.isnan(total) & np.isnan(grids.shifted(total, 1))
+    opening = opens & ~whole & ~np.isnan(total) & np.isnan(before)
     part = ~whole & ~opening & ~np.isnan(by_week(daily.value, ends)).all(axis=1)
     return Periods(np.where(opening, total, value), whole.astype(np.int32), events={"part week": part})
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epivane.data import grids
+from epivane.data.cleaning import grids
 
 _SLIP_ROWS = 7
 

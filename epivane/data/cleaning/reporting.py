@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.data import grids
-from epivane.data.periods import Periods
+from epivane.data.cleaning import grids
+from epivane.data.cleaning.periods import Periods
 
 # Zeros are late reports where this many events were due in them: chance gives that once in a thousand times.
 _EVENTS_DUE = 7
@@ -42,7 +42,7 @@ def as_reported(periods: Periods, step: int) -> Reporting:
     if spike.any():
         replaced = grids.spread(np.where(spike, usual * span, value), span)
         rate = np.where(np.isnan(rate), np.nan, replaced)
-    estimated = np.isnan(rate) & ~np.isnan(periods.rate())
+    estimated = np.isnan(rate) & ~np.isnan(periods.rate()) & (silence * step <= _LONGEST_SILENCE_DAYS)
     if estimated.any():
         recent = grids.trailing_mean(rate, _WINDOW if step == 1 else 1)
         rate = np.where(estimated, np.nan_to_num(grids.at(recent, grids.latest(~np.isnan(rate)))), rate)
@@ -50,18 +50,22 @@ def as_reported(periods: Periods, step: int) -> Reporting:
 
 
 def _silences(rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Unbelievable zeros that a report follows, those that none follows yet, and the length of each run of zeros."""
+    """Unbelievable zeros that a report follows, those that none makes up for, and the length of each run of zeros."""
     zero = rate == 0
     before, after = grids.latest(~zero), grids.upcoming(~zero)
     length = np.where(zero, after - before - 1, 0)
     level = grids.at(grids.trailing_mean(rate, _WINDOW), before)
     report = grids.at(rate, after)
     due = np.minimum(level, report / (length + 1))
-    late = zero & (due * length >= _EVENTS_DUE) & ((length * step <= 2 * _LONGEST_SILENCE_DAYS) | (due >= 5 * step))
+    brief = length * step <= 2 * _LONGEST_SILENCE_DAYS
+    late = zero & (due * length >= _EVENTS_DUE) & (brief | ((due >= 5 * step) & (due >= level / 4)))
     # Twice the last report bounds the level, so that an outbreak which fades to zero is believed.
     due = np.minimum(level, 2 * grids.at(rate, before))
     recent = (due >= 2) & (length * step <= _LONGEST_SILENCE_DAYS)
-    return late, zero & np.isnan(report) & recent & (due * length >= _EVENTS_DUE * (1 if step == 1 else 3)), length
+    awaited = np.isnan(report) & recent & (due * length >= _EVENTS_DUE * (1 if step == 1 else 3))
+    # Months of zeros between busy periods, with no batch after them, are a pause in surveillance.
+    paused = ~brief & ~late & (np.minimum(due, report) >= 10 * step)
+    return late, zero & (awaited | paused), length
 
 
 def _spikes(value: np.ndarray, span: np.ndarray, rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epivane.data import corrections, grids
+from epivane.data.cleaning import corrections, grids
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,8 @@ def from_counts(count: np.ndarray, stated_span: np.ndarray, step: int) -> Period
     batch = rows & (stated_span < 0) & (before >= 0) & _routine_gaps(rows, distance) if step == 1 else rows & False
     span = np.where(stated_span >= 0, stated_span // step, np.where(batch, distance, 1)) * rows
     span = np.minimum(span, distance)
+    # The first of a run of weekly rows among daily ones covers a span that nothing shows.
+    span[rows & (before < 0) & grids.shifted(batch & (distance == 7), -7, False)] = 0
     total = np.where(rows, np.nancumsum(count, axis=0), np.nan)
     hidden = count < 0
     if hidden.any():

@@ -1,0 +1,143 @@
+"""A table of text cells, whatever format it came in."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from epivane.data.notes import some
+from epivane.errors import InputError
+from epivane.text import fold
+
+_PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Each distinct cell once, and for each row its index among them: a cell is parsed once however often it occurs.
+
+    `typed` says that the numbers were stored as numbers, so a point in one is a decimal point.
+    """
+
+    header: str
+    cells: pa.Array
+    codes: np.ndarray
+    typed: bool = False
+
+    @classmethod
+    def of(cls, header: str, values: pa.Array | pa.ChunkedArray | Sequence[str], typed: bool = False) -> Column:
+        if isinstance(values, pa.ChunkedArray):
+            values = values.combine_chunks()
+        elif not isinstance(values, pa.Array):
+            values = pa.array(values, pa.string())
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        encoded = values.dictionary_encode(null_encoding="encode")
+        return cls.tidied(header, encoded.dictionary, encoded.indices.to_numpy(), typed)
+
+    @classmethod
+    def tidied(cls, header: str, cells: pa.Array, codes: np.ndarray, typed: bool = False) -> Column:
+        """From cells that may be padded, repeated or not yet text."""
+        distinct = pc.utf8_trim(cells.cast(pa.string()).fill_null(""), _PADDING).dictionary_encode()
+        header = " ".join(header.strip(_PADDING).split())
+        return cls(header, distinct.dictionary, distinct.indices.to_numpy()[codes], typed)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return self.cells.to_pylist()
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Up to 60 distinct cells that are not empty, from all over the column."""
+        chosen = np.unique(np.linspace(0, len(self.cells) - 1, min(len(self.cells), 60)).astype(int))
+        return [text for text in self.cells.take(chosen).to_pylist() if text]
+
+    @property
+    def blank(self) -> np.ndarray:
+        return self.codes == pc.index(self.cells, "").as_py()
+
+    def text(self, row: int) -> str:
+        return self.cells[int(self.codes[row])].as_py()
+
+    def first_row(self, code: int) -> int:
+        return int((self.codes == code).argmax())
+
+    def take(self, rows: np.ndarray) -> Column:
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.cells)) > 0
+        if used.all():
+            return replace(self, codes=codes)
+        return replace(self, cells=self.cells.filter(used), codes=(np.cumsum(used, dtype=np.int32) - 1)[codes])
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`numbers` are the rows' numbers as an editor shows them. `notes` is shared by every sheet cut from this one."""
+
+    name: str
+    columns: list[Column]
+    numbers: np.ndarray
+    separator: str = ""
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def headers(self) -> str:
+        return some([repr(column.header) for column in self.columns], 15)
+
+    def take(self, rows: np.ndarray) -> Sheet:
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(self, columns=[column.take(rows) for column in self.columns], numbers=self.numbers[rows])
+
+    def at(self, row: int, column: Column | None = None) -> str:
+        return f"{self.name}, row {self.numbers[row]}" + (f", column {column.header!r}" if column else "")
+
+    def rows_named(self, mask: np.ndarray) -> str:
+        numbers = np.unique(self.numbers[mask])
+        return f"row{'s' * (len(numbers) > 1)} {some(numbers, 5)}"
+
+    def find(self, header: str) -> Column | None:
+        found = [column for column in self.columns if column.header == header.strip()]
+        key = fold(header).replace(" ", "")
+        found = found or [column for column in self.columns if key and fold(column.header).replace(" ", "") == key]
+        if len(found) > 1 and not all(same_cells(found[0], other) for other in found[1:]):
+            raise InputError(f"{self.name} has {len(found)} columns headed {header!r}. Rename or remove all but one.")
+        return found[0] if found else None
+
+    def no_such_column(self, header: str, option: str) -> InputError:
+        by_key = {fold(column.header): column.header for column in self.columns}
+        near = difflib.get_close_matches(fold(header), by_key, 1)
+        hint = f"Did you mean {by_key[near[0]]!r}?" if near else f"Its columns are {self.headers}."
+        return InputError(f"{self.name} has no column {header!r}, which {option} names. {hint}")
+
+
+def same_cells(one: Column, other: Column) -> bool:
+    return one.cells.take(one.codes).equals(other.cells.take(other.codes))
+
+
+def combined(*codes: np.ndarray) -> np.ndarray:
+    """One integer a row, equal where all of the codes are, and ordered as they are."""
+    key = np.zeros(len(codes[0]), np.int64)
+    for each in codes:
+        if not len(each):
+            continue
+        if key.max() > 1 << 30:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * (int(each.max()) - int(each.min()) + 1) + (each - each.min())
+    return key
+
+
+def distinct(*codes: np.ndarray) -> int:
+    """The number of distinct combinations."""
+    key = np.sort(combined(*codes))
+    return int((key[1:] != key[:-1]).sum()) + (len(key) > 0)

@@ -1,0 +1,110 @@
+"""Turning wide tables, and tables with a column of signal names, into one with a column for each signal."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from epivane.data import vocabulary
+from epivane.data.files import dates
+from epivane.data.files.numbers import is_numeric, numbers
+from epivane.data.files.sheet import Column, Sheet
+from epivane.data.layouts import calendar, timeline
+from epivane.data.notes import some
+from epivane.errors import InputError
+
+VALUE = "value"
+_LABEL_HEADERS = {"signal", "indicator", "indicateur", "variable", "metric", "measure", "target", "series", "outcome"}
+_MOST_LABELS = 200
+
+
+def _stacked(sheet: Sheet, columns: list[Column], label: str) -> Sheet:
+    """A row for each cell of `columns`: its header under `label`, and its content under `value`."""
+    rows = np.tile(np.arange(len(sheet), dtype=np.int32), len(columns))
+    kept = replace(sheet, columns=[each for each in sheet.columns if each not in columns]).take(rows)
+    offsets = np.cumsum([0, *(len(each.cells) for each in columns)])
+    codes = np.concatenate([each.codes + offset for each, offset in zip(columns, offsets, strict=False)])
+    cells = pa.concat_arrays([each.cells for each in columns])
+    values = Column.tidied(VALUE, cells, codes, all(each.typed for each in columns if each.sample))
+    headers = pa.array([each.header for each in columns])
+    labels = Column.tidied(label, headers, np.repeat(np.arange(len(columns)), len(sheet)))
+    return replace(kept, columns=[labels, values, *kept.columns])
+
+
+def stack_dates(sheet: Sheet) -> Sheet | None:
+    """The long form of a table with a column for each date."""
+    if sum(dates.is_date_number(each.header) for each in sheet.columns) > 1 and timeline.has_time(sheet):
+        return None
+    positions = [index for index, column in enumerate(sheet.columns) if _is_time(column.header)]
+    if len(positions) < 2:
+        return None
+    for column in sheet.columns[positions[0] : positions[-1]]:
+        if not _is_time(column.header) and not vocabulary.is_total_label(column.header):
+            raise InputError(
+                f"{sheet.name} has a column for each date, but {column.header!r} among them is not a date. "
+                "Correct its header, or remove the column."
+            )
+    if after := [each.header for each in sheet.columns[positions[-1] + 1 :] if is_numeric(each)]:
+        sheet.notes.append(f"The columns after the last date are not used: {some(map(repr, after))}.")
+    return _stacked(sheet, [sheet.columns[index] for index in positions], "date")
+
+
+def _is_time(header: str) -> bool:
+    spelled = dates.looks_like_date(header) or calendar.is_marked_week(header) or dates.month_of(header)
+    return bool(spelled) or dates.is_date_number(header)
+
+
+def stack_locations(sheet: Sheet, free: list[Column]) -> Sheet | None:
+    """The long form of a table with a column for each location. `free` are the columns that have no role yet."""
+    free = [each for each in free if each.header]
+    totals = [each for each in free if vocabulary.is_total_label(each.header)]
+    columns = [each for each in free if each not in totals and is_numeric(each)]
+    texts = [each for each in free if each.sample and not is_numeric(each) and not _is_remark(each)]
+    measures = [vocabulary.measure(each.header) for each in columns]
+    named_alike = all(vocabulary.could_be_place_name(each.header) for each in columns) and not any(measures)
+    if len(columns) < 2 or texts or not named_alike or len(totals) > 1:
+        return None
+    if totals:
+        parts = np.nansum([numbers(sheet, each) for each in columns])
+        if not np.isclose(np.nansum(numbers(sheet, totals[0])), parts, rtol=0.1):
+            return None
+        sheet.notes.append(f"Column {totals[0].header!r} is the sum of the others, and is left out.")
+    sheet.notes.append(
+        f"Each column is read as a location: {some(each.header for each in columns)}. "
+        "If they are signals, name them, such as --column cases=HEADER."
+    )
+    return _stacked(replace(sheet, columns=[each for each in sheet.columns if each not in totals]), columns, "location")
+
+
+def _is_remark(column: Column) -> bool:
+    known = {"note", "notes", "comment", "comments", "commentaire", "commentaires", "remarks", "source", "weekday"}
+    return bool(known & set(vocabulary.words(column.header))) or bool(vocabulary.time_word(column.header))
+
+
+def label_column(free: list[Column]) -> Column | None:
+    """The column whose cells say which signal a row's value is."""
+    for column in free:
+        if len(column.cells) > _MOST_LABELS or is_numeric(column) or vocabulary.place_rank(column.header) is not None:
+            continue
+        measures = [each for each in map(vocabulary.measure, column.texts) if each and each.signal]
+        says_so = "".join(vocabulary.words(column.header)) in _LABEL_HEADERS
+        if (says_so and (measures or len(column.sample) > 1)) or len(
+            {each.signal for each in measures if each.sure}
+        ) > 1:
+            return column
+    return None
+
+
+def spread_labels(labels: Column, values: list[Column]) -> list[Column]:
+    """A column for each label and value column, empty in the rows of other labels."""
+    spread = []
+    for column in values:
+        cells = pa.concat_arrays([column.cells, pa.array([""])])
+        kind = {"count": "new ", "total": "cumulative ", None: ""}[vocabulary.stated_kind(column.header)]
+        for code, label in enumerate(labels.texts):
+            codes = np.where(labels.codes == code, column.codes, len(column.cells))
+            header = label if vocabulary.stated_kind(label) else kind + label
+            spread.append(Column.tidied(header, cells, codes, column.typed).take(np.arange(len(codes))))
+    return spread

@@ -1,0 +1,137 @@
+"""Which columns hold which signals."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from epivane.data import vocabulary
+from epivane.data.files.numbers import is_numeric, numbers
+from epivane.data.files.sheet import Column, Sheet, same_cells
+from epivane.data.notes import some
+from epivane.data.records import Kind
+from epivane.errors import InputError
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`named` says that the user chose it. `hint` is the kind that the file's name or title suggests."""
+
+    signal: str
+    kind: Kind | None
+    column: Column
+    named: bool = False
+    hint: str | None = None
+
+
+def recognise(sheet: Sheet, free: list[Column], named: list[Choice], place: np.ndarray) -> list[Choice]:
+    """The user's columns, and for each other signal its best column of each kind."""
+    measured = [(each, measure) for each in free if (measure := vocabulary.measure(each.header)) and is_numeric(each)]
+    found: list[Choice] = []
+    for signal in (each for each in vocabulary.SIGNALS if each not in {choice.signal for choice in named}):
+        candidates = [(column, measure) for column, measure in measured if measure.signal == signal]
+        sure = [(column, measure) for column, measure in candidates if measure.sure]
+        for kind in dict.fromkeys(measure.kind for _, measure in sure or candidates):
+            rivals = [column for column, measure in sure or candidates if measure.kind == kind]
+            column = _plainest(sheet, signal, kind, rivals, bool(sure), required=bool(sure) or not (found or named))
+            if column:
+                found.append(Choice(signal, cast("Kind | None", kind), column))
+    unnamed = [(column, measure) for column, measure in measured if measure.signal is None]
+    if not found and not named:
+        found = _of_one_signal(sheet, unnamed or [(each, None) for each in _lone_number(free)])
+    else:
+        found += [each for column, m in unnamed if m.kind and (each := _companion(sheet, column, m.kind, found, place))]
+    _note_choices(sheet, found, named, free)
+    return [*named, *found]
+
+
+def _plainest(
+    sheet: Sheet, signal: str, kind: str | None, rivals: list[Column], sure: bool, required: bool
+) -> Column | None:
+    best, *rest = sorted(rivals, key=lambda column: len(vocabulary.words(column.header)))
+    rest = [each for each in rest if not same_cells(best, each)]
+    if not rest or (sure and set(vocabulary.words(best.header)) < set(vocabulary.words(rest[0].header))):
+        return best
+    if sure and vocabulary.words(best.header)[-1] == signal != vocabulary.words(rest[0].header)[-1]:
+        return best
+    if not required:
+        return None
+    role = f"total_{signal}" if kind == "total" else signal
+    raise InputError(
+        f"{sheet.name} has several columns that could be {signal}: {some([repr(each.header) for each in rivals], 6)}. "
+        f'Choose one, such as --column "{role}={best.header}".'
+    )
+
+
+def _lone_number(free: list[Column]) -> list[Column]:
+    numeric = [each for each in free if each.header and is_numeric(each)]
+    return numeric if len(numeric) == 1 and vocabulary.could_be_place_name(numeric[0].header) else []
+
+
+def _of_one_signal(sheet: Sheet, columns: list[tuple[Column, vocabulary.Measure | None]]) -> list[Choice]:
+    """Columns such as `value` or `total`, whose signal is in the file's name or title, or else is cases."""
+    kinds = [measure and measure.kind for _, measure in columns]
+    if not columns or len(set(kinds)) < len(kinds):
+        return []
+    file_name = re.split(r"[/\\]", sheet.name)[-1]
+    clues = [(text, said) for text in (file_name, sheet.title) if len(said := vocabulary.signals_in(text)) == 1]
+    signal = clues[0][1][0] if clues else "cases"
+    header = columns[0][0].header
+    clue = "the file's name" if clues and clues[0][0] == file_name else "the title"
+    reason = f"as {clue} says" if clues else "since nothing names their signal"
+    other = "admissions" if signal == "deaths" else "deaths"
+    sheet.notes.append(
+        f'The values are read as {signal}, {reason}. An option such as --column "{other}={header}" overrides that.'
+    )
+    hint = vocabulary.stated_kind(f"{file_name} {sheet.title}")
+    return [
+        Choice(signal, cast("Kind | None", "level" if signal in vocabulary.LEVELS else kind), column, hint=hint)
+        for (column, _), kind in zip(columns, kinds, strict=True)
+    ]
+
+
+def _companion(sheet: Sheet, column: Column, kind: str, found: list[Choice], place: np.ndarray) -> Choice | None:
+    """A column headed just `total` belongs to the signal whose counts add up to it, or else to absent cases."""
+    if kind == "total":
+        total = numbers(sheet, column)
+        highest, lowest = np.full((2, place.max() + 1), np.nan)
+        np.fmax.at(highest, place, total)
+        np.fmin.at(lowest, place, total)
+        for choice in found:
+            if choice.kind in ("count", None) and not any(
+                c.signal == choice.signal and c.kind == "total" for c in found
+            ):
+                added = np.nansum(numbers(sheet, choice.column))
+                if 0.8 * np.nansum(highest - lowest) <= added <= 1.2 * np.nansum(highest):
+                    return replace(choice, kind="total", column=column)
+    if found and not any(choice.signal == "cases" for choice in found):
+        return Choice("cases", cast("Kind", kind), column)
+    return None
+
+
+def _note_choices(sheet: Sheet, found: list[Choice], named: list[Choice], free: list[Column]) -> None:
+    guessed = [each for each in found if each.signal not in vocabulary.words(each.column.header)]
+    guessed += [each for each in found if (m := vocabulary.measure(each.column.header)) and not m.sure]
+    if pairs := [f"{c.column.header!r} as {c.signal}" for c in dict.fromkeys(guessed) if c.column.header != "value"]:
+        sheet.notes.append(f"Read {some(pairs, 8)}.")
+    used = [choice.column for choice in (*found, *named)]
+    unused = [repr(each.header) for each in free if each not in used and each.header and is_numeric(each)]
+    if unused and found and not named and found[0].column.header != "value":
+        sheet.notes.append(f"Not used: {some(unused, 5)}. --column NAME=HEADER reads a column as a signal.")
+
+
+def none_found(sheet: Sheet, free: list[Column]) -> InputError:
+    numeric = [each.header for each in free if each.header and is_numeric(each)]
+    for column in free:
+        measure = vocabulary.measure(column.header)
+        if measure and measure.sure and not numeric:
+            numbers(sheet, column)
+            return InputError(f"{sheet.name}: column {column.header!r} has no values. Check the export.")
+    choices = f"Its columns of numbers are {some(map(repr, numeric), 15)}" if numeric else f"It has {sheet.headers}"
+    return InputError(
+        f"{sheet.name} has no column that was recognised as counts. {choices}. Name one with --column cases=HEADER, "
+        "--column total_cases=HEADER for a running total, or --column active=HEADER for a level."
+    )

@@ -1,0 +1,85 @@
+"""The reading options, checked before any file is opened."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from epivane.data import vocabulary
+from epivane.data.files.dates import NO_DATE, parse_dates
+from epivane.data.records import Kind
+from epivane.errors import InputError
+
+TIME_ROLES = ("date", "week_start", "iso_week", "mmwr_week")
+ROLES = (*TIME_ROLES, "year", "as_of", "location", "population")
+
+
+@dataclass(frozen=True)
+class Options:
+    """`roles` and `signals` hold what `--column` named. `used` collects the headers that some input had."""
+
+    roles: Mapping[str, str]
+    signals: Mapping[str, tuple[Kind, str]]
+    where: Mapping[str, list[str]]
+    locations: list[str]
+    covariates: list[str]
+    sum_over: list[str]
+    day_first: bool | None
+    used: set[str] = field(default_factory=set)
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """Every header that an option names, and that option."""
+        named = [*self.roles.values(), *(header for _, header in self.signals.values())]
+        groups = {"--column": named, "--where": self.where, "--covariate": self.covariates, "--sum-over": self.sum_over}
+        return {header: option for option, headers in groups.items() for header in headers}
+
+
+def as_list(value: Any) -> list[str]:
+    if value is None:
+        return []
+    return [str(each) for each in value] if isinstance(value, Iterable) and not isinstance(value, str) else [str(value)]
+
+
+def split_columns(columns: Mapping[str, str] | None) -> tuple[dict[str, str], dict[str, tuple[Kind, str]]]:
+    """The headers of the fixed roles, and each named signal's kind and header."""
+    if not isinstance(columns or {}, Mapping):
+        raise InputError('columns must map roles to headers, such as {"cases": "confirmed"}.')
+    roles: dict[str, str] = {}
+    signals: dict[str, tuple[Kind, str]] = {}
+    for given, header in (columns or {}).items():
+        role = str(given).strip()
+        role = role.lower() if role.lower().removeprefix("total_") in (*ROLES, *vocabulary.SIGNALS) else role
+        if role in ROLES:
+            roles[role] = str(header)
+            continue
+        prefix, signal = re.fullmatch(r"(total_|level_|new_|)(.*)", role, re.DOTALL).groups()  # type: ignore[union-attr]
+        if not re.fullmatch(r"[^\W\d][\w -]{0,59}", signal) or signal in ROLES:
+            raise InputError(
+                f"--column {role}={header}: {role!r} is not a role. Use date, location, population, as_of, a signal "
+                "such as cases, or total_ + a signal."
+            )
+        if near := difflib.get_close_matches(signal, ("location", "population"), 1, 0.85):
+            raise InputError(f"--column {role}={header}: did you mean {near[0]}? Otherwise choose another name.")
+        if signal in vocabulary.LEVELS and prefix in ("total_", "new_"):
+            raise InputError(f"--column {role}={header}: {signal} is a level. Write --column {signal}={header}.")
+        if signal in signals:
+            raise InputError(f"--column names {signal} twice: {signals[signal][1]!r} and {header!r}. Keep one.")
+        level = prefix == "level_" or signal in vocabulary.LEVELS
+        signals[signal] = ("level" if level else "total" if prefix == "total_" else "count", str(header))
+    if len(times := [role for role in TIME_ROLES if role in roles]) > 1:
+        raise InputError(f"--column names both {times[0]} and {times[1]}. Keep one.")
+    return roles, signals
+
+
+def option_day(value: Any, option: str, day_first: bool | None) -> int | None:
+    if value is None:
+        return None
+    text = str(value).strip()
+    day = parse_dates([text], day_first, lambda _: option, [])[0]
+    if day == NO_DATE:
+        raise InputError(f"{option} {text!r} is not a date. Write it as 2020-03-31.")
+    return int(day)

@@ -1,0 +1,209 @@
+"""What the words of a header mean, whatever their case, accents, spacing and order."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from epivane.text import fold
+
+LEVELS = ("active", "hospitalized")
+SIGNALS = ("cases", "deaths", "recovered", "admissions", *LEVELS)
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# In order of precedence: "confirmed deaths" are deaths, and "active cases" are active.
+_SIGNAL_WORDS = {
+    "deaths": _set(
+        "death deaths dead died deceased fatalities fatal deces mort morts decede decedes dc todesfall todesfalle "
+        "todesfaelle muertes fallecidos defunciones obitos"
+    ),
+    "recovered": _set(
+        "recovered recoveries recovery cured gueri gueris guerison guerisons retablis genesen recuperados"
+    ),
+    "admissions": _set(
+        "admission admissions admitted adm admis hospitalization hospitalizations hospitalisation hospitalisations"
+    ),
+    "hospitalized": _set("hospitalized hospitalised hospitalise hospitalises hospital hopital hosp inpatients"),
+    "active": _set("active actif actifs activos"),
+    "cases": _set(
+        "case cases cas confirmed confirme confirmes conf positive positives positif positifs infected infections "
+        "infectes contaminations incidence notifications casos confirmados fall falle faelle"
+    ),
+}
+_NEW = _set(
+    "new daily weekly monthly incident inc incid increase nouveau nouveaux nouvelle nouvelles quotidien quotidiens "
+    "quotidiennes journalier journaliers hebdomadaire hebdomadaires neu neue nuevos novos today"
+)
+_CUMULATIVE = _set(
+    "cumulative cumulated cum cumul cumule cumules cumulee cumulees cumulatif cumulatifs accumulated running "
+    "acumulados acumulado kumuliert ytd"
+)
+_TOTAL = _set("total totals tot totaux totale totales")
+_CURRENT = _set("current currently now actuel actuels actuellement cours")
+_VALUE = _set("value values valeur count counts n nb nbr nombre number num no observation observed y anzahl effectif")
+_NEUTRAL = _VALUE | _set(
+    "of de des du d the in en a l by covid covid19 19 sars cov 2 coronavirus reported declares all patients people "
+    "persons personnes lab laboratory date specimen publish report day jour week semaine metric to"
+)
+# A rate, an average, a subgroup or another measure altogether: never the count itself.
+_NOT_A_COUNT = _set(
+    "per par pour rate rates taux tx ratio percent percentage pct perc proportion share million 100k 100000 100 000 "
+    "thousand capita smoothed smooth avg average mean moyenne rolling ma 7 14 7d 14d 7day biweekly change growth "
+    "variation probable suspected suspect suspects possible imported importe importes contact contacts male female "
+    "men women hommes femmes age aged adult adults pediatric ped icu rea intensive critical severe grave graves "
+    "ventilated excess expected predicted forecast lower upper id status type definition classification beds bed "
+    "capacity test tests tested vaccinated doses negative index previous prev last ehpad hcw neuer reporting"
+)
+_OTHER_MEASURES = _set(
+    "convalescent susceptible exposed infectious removed temperature temp rainfall humidity mobility lat long lon "
+    "latitude longitude population week year month day visits samples ili sick quarantine isolation"
+)
+_PERSONAL = _set("id age sex sexe gender genre onset symptom symptoms symptomes outcome patient nom birth case")
+_PLACES = [
+    _set("location locations lieu localisation place geography geo jurisdiction entity area areas zone loc"),
+    _set("country countries pays nation pais land iso iso2 iso3"),
+    _set("state states province provinces region regions reg etat canton prefecture territory bundesland estado"),
+    _set("county counties district districts department departement dep admin2 landkreis municipio lga"),
+    _set("city town ville commune municipality borough"),
+]
+_PLACE_FILLERS = _set(
+    "name names nom lib libelle code codes id abbr abbreviation value and or of de du la territories key reporting "
+    "health alpha 2 3 short"
+)
+_PLACE_CODES = _set("fips code abbreviation abbr geoid")
+_TIME = {
+    "date": _set("date dates day jour fecha datum data time timestamp datetime ds dt period daterep meldedatum"),
+    "week": _set("week weeks wk semaine sem epiweek yearweek isoweek mmwrweek kw woche semana weekend"),
+    "month": _set("month mois monat mes"),
+    "year": _set("year annee an yr jahr ano epiyear"),
+}
+_START = _set("start starting begin beginning commencing debut from first")
+_END = _set("end ending ended fin")
+_VINTAGES = {"asof", "asofdate", "dataasof", "vintage", "vintagedate", "issue", "issuedate", "version", "datenstand"}
+_TOTAL_LABELS = _set("total totals totaux sum somme subtotal gesamt summe ensemble")
+_GLUED = sorted(
+    {
+        word
+        for group in (*_SIGNAL_WORDS.values(), *_PLACES, *_TIME.values(), _NEW, _CUMULATIVE, _TOTAL, _START, _END)
+        for word in group
+        if len(word) > 2
+    }
+    | _set("name code count value number anzahl pop population iso mmwr epi flu covid per million rate type id rep")
+    | _set("and territories territory reported specimen publish by currently metric age group who"),
+    key=lambda word: (-len(word), word),
+)
+_GLUED_WORD = "|".join(_GLUED)
+
+
+@lru_cache(maxsize=10_000)
+def words(header: str) -> tuple[str, ...]:
+    """`newCases`, `NEW_CASES` and `newcases` are all (new, cases)."""
+    spaced = re.sub(r"(?<=[a-zé])(?=[A-Z])|(?<=[a-z]{4})(?=\d)|(?<=\d\d)(?=[A-Za-z]{2})", " ", header[:200])
+    found: list[str] = []
+    for word in fold(spaced.replace("%", " percent ")).split():
+        pieces = re.findall(_GLUED_WORD, word) if len(word) > 5 else []
+        found += pieces if "".join(pieces) == word else [word]
+    return tuple(found)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`signal` is None under a header such as `total` or `value`. `sure` is false if it has words not known here."""
+
+    signal: str | None
+    kind: str | None
+    sure: bool
+
+
+def signals_in(text: str) -> list[str]:
+    """The signals that a file's name or title mentions. "Confirmed deaths" mentions one."""
+    found = set(words(text))
+    named = [signal for signal, known in _SIGNAL_WORDS.items() if found & known - {"hospital", "hopital"}]
+    return named if len(named) == 1 or found & {"cases", "cas"} else [each for each in named if each != "cases"]
+
+
+def stated_kind(text: str) -> str | None:
+    found = set(words(text))
+    if found & _CUMULATIVE or "to date" in " ".join(words(text)):
+        return "total"
+    return "count" if found & _NEW else "total" if found & _TOTAL else None
+
+
+def measure(header: str) -> Measure | None:
+    spelled = re.sub(r"\b(per|par) (day|week|jour|semaine)\b", "daily", " ".join(words(header)))
+    found = set(spelled.split())
+    if not found or found & _NOT_A_COUNT:
+        return None
+    signal = next((signal for signal, known in _SIGNAL_WORDS.items() if found & known), None)
+    kind = stated_kind(spelled)
+    unknown = found - _NEUTRAL - _NEW - _CUMULATIVE - _TOTAL - _CURRENT
+    unknown = unknown.difference(*_SIGNAL_WORDS.values())
+    if signal is None:
+        plain = not unknown and (kind or found & _VALUE) and "patients" not in found and not time_word(header)
+        return Measure(None, kind, True) if plain else None
+    if signal == "hospitalized" and (kind == "count" or found & _CUMULATIVE) and "patients" not in found:
+        signal = "admissions"
+    elif found & _CURRENT:
+        signal = {"cases": "active", "admissions": "hospitalized"}.get(signal, signal)
+    if signal == "active" and kind == "count":
+        return None
+    in_hospital_only = signal in ("deaths", "recovered") and bool(found & _SIGNAL_WORDS["hospitalized"])
+    return Measure(signal, "level" if signal in LEVELS else kind, not unknown and not in_hospital_only)
+
+
+def could_be_place_name(header: str) -> bool:
+    found = set(words(header))
+    if all(word.isdigit() for word in found):
+        return bool(header)
+    return not found & (_NOT_A_COUNT | _OTHER_MEASURES | _TOTAL | _CUMULATIVE) - {"ma", "id", "par", "7", "14"}
+
+
+def is_personal(header: str) -> bool:
+    return bool(set(words(header)) & _PERSONAL) and place_rank(header) is None
+
+
+def is_population(header: str) -> bool:
+    found = {word for word in words(header) if not word.isdigit()} - _set("total data size estimate est of number")
+    return len(found) == 1 and found <= _set("population pop populations inhabitants habitants einwohner poblacion")
+
+
+def is_vintage(header: str) -> bool:
+    return "".join(words(header)) in _VINTAGES
+
+
+def is_total_label(cell: str) -> bool:
+    found = fold(cell[:40]).split()
+    return bool(set(found) & _TOTAL_LABELS) and set(found) <= _TOTAL_LABELS | _set("grand general all sub")
+
+
+def place_rank(header: str) -> int | None:
+    """0 for a plain `location`, then from countries (1) down to towns (4); last, bare codes and continents."""
+    found = set(words(header))
+    if found and found <= _set("continent exp who region") and found & {"continent", "who"}:
+        return len(_PLACES) + 1
+    if found - _PLACE_FILLERS - _PLACE_CODES - frozenset().union(*_PLACES):
+        return None
+    ranks = [rank for rank, known in enumerate(_PLACES) if found & known]
+    if ranks:
+        return 0 if ranks == [0] else min(rank for rank in ranks if rank)
+    return len(_PLACES) if found & _PLACE_CODES else None
+
+
+def time_word(header: str) -> str | None:
+    """Which of date, week, month and year the header names, if it is short enough to be a header."""
+    found = set(words(header))
+    if len(found) > 5 or found & (_NEW | _TOTAL | _CUMULATIVE | {"per", "par"}) or found & {"cases", "deaths", "cas"}:
+        return None
+    return next((unit for unit in ("week", "date", "month", "year") if found & _TIME[unit]), None)
+
+
+def period_edge(header: str) -> str | None:
+    found = set(words(header))
+    if found & _END:
+        return "end"
+    return "start" if found & _START or words(header) in (("week", "of"), ("semaine", "du")) else None
