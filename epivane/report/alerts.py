@@ -22,14 +22,15 @@ from epivane.report.track_record import Record
 def on_failed_fit(course: Course | None) -> Markup:
     if course is None or course.fit.converged:
         return Markup()
-    title = f"The {course.fit.model.name} fit did not converge: do not rely on its numbers."
-    return blocks.alert(title, *map(wording.sentence, course.fit.warnings))
+    title = f"The {course.fit.model.name} fit did not converge."
+    causes = [wording.sentence(warning.removeprefix("The fit did not converge: ")) for warning in course.fit.warnings]
+    return blocks.alert(title, " ".join(causes) or "Do not rely on its numbers.")
 
 
 def on_doubtful_fit(course: Course | None) -> Markup:
     if course is None or not course.fit.converged or not course.fit.warnings:
         return Markup()
-    title = f"The {course.fit.model.name} fit needs care."
+    title = "Nothing here is fitted." if course.is_prior else f"The {course.fit.model.name} fit needs care."
     return blocks.alert(title, *map(wording.sentence, course.fit.warnings), tone="caution")
 
 
@@ -103,6 +104,11 @@ def on_places(names: Sequence[str], total: int, trouble: str, *, tone: blocks.To
     """A trouble that some of many locations have."""
     title = f"{trouble} in {len(names):,} of {total:,} locations:"
     return blocks.alert(title, f"{wording.listing(names)}.", tone=tone) if names else Markup()
+
+
+def on_beaten(names: Sequence[str], total: int, target: str) -> Markup:
+    trouble = f"The forecast of {wording.signal(target)} did no better than the baseline"
+    return on_places(names, total, trouble, tone="caution")
 
 
 def _targets(records: Sequence[Record]) -> str:

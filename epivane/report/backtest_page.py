@@ -27,6 +27,7 @@ def backtest_page(*, counts: Counts, backtest: pd.DataFrame, run: Mapping[str, A
     body = [
         alerts.on_records(map(record.leader, record.targets), where=where),
         alerts.on_failures(run),
+        *(_beaten(record, target, dict(zip(past, names, strict=True))) for target in record.targets if several),
         blocks.findings(_findings(record, where)),
         _locations(record, past, names) if several else "",
         score_sections.backtest_section(record, counts.period, {} if several else next(iter(past.values()), {})),
@@ -44,6 +45,11 @@ def backtest_page(*, counts: Counts, backtest: pd.DataFrame, run: Mapping[str, A
         body=body,
         views=views,
     )
+
+
+def _beaten(record: TrackRecord, target: str, names: Mapping[str, str]) -> Markup:
+    leaders = {code: leader for code in names if (leader := record.leader(target, code))}
+    return alerts.on_beaten([names[code] for code, leader in leaders.items() if leader.no_better], len(leaders), target)
 
 
 def _findings(record: TrackRecord, where: str) -> list[Finding]:

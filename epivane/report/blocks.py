@@ -97,14 +97,15 @@ def folded(title: str, *parts: str) -> Markup:
     return body and Markup("<details><summary>{}</summary>{}</details>").format(title, body)
 
 
-def tabs(key: str, panels: Mapping[str, str]) -> Markup:
-    """One panel at a time, and all of them in print. Sets of tabs with the same `key` switch together."""
+def tabs(key: str, panels: Mapping[str, str], *, print_all: bool = True) -> Markup:
+    """One panel at a time. Sets of tabs with the same `key` switch together."""
     panels = {label: body for label, body in panels.items() if body}
     if len(panels) < 2:
         return join(panels.values())
     button = Markup('<button type="button" role="tab" aria-selected="{}">{}</button>')
     panel = Markup('<div role="tabpanel" aria-label="{}"{}>{}</div>')
-    return Markup('<div class="tabs" data-key="{}"><div role="tablist">{}</div>{}</div>').format(
+    return Markup('<div class="tabs{}" data-key="{}"><div role="tablist">{}</div>{}</div>').format(
+        " print-all" * print_all,
         key,
         join(button.format("false" if index else "true", label) for index, label in enumerate(panels)),
         join(panel.format(label, " hidden" * bool(index), body) for index, (label, body) in enumerate(panels.items())),

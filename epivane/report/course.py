@@ -40,13 +40,18 @@ class Course:
         return self.fit.method != "least-squares"
 
     @property
+    def is_prior(self) -> bool:
+        return self.fit.method == "prior"
+
+    @property
     def reproduction_now(self) -> np.ndarray:
         """Five quantiles of R(t) on the last day; NaN for a model that has none."""
         return self.bands[REPRODUCTION][-1] if REPRODUCTION in self.bands else np.full(5, np.nan)
 
     @property
     def chance_of_growth(self) -> float:
-        return float(np.mean(self.growth_now > 0)) if self.growth_now.size and self.has_intervals else np.nan
+        known = self.growth_now.size and self.has_intervals and not self.is_prior
+        return float(np.mean(self.growth_now > 0)) if known else np.nan
 
     @property
     def method(self) -> str:

@@ -95,7 +95,7 @@ def ahead(outlooks: Sequence[Outlook]) -> Finding:
     when = wording.day(first.date(step), year=False)
     noun = first.series.noun.removeprefix("total ") if first.cumulative else first.series.axis.lower()
     detail = [
-        f"That is the {first.forecast.label} forecast {'of all those up to' if first.cumulative else 'for'} {when}. "
+        f"The {first.forecast.label} forecast{', in all up to' if first.cumulative else ' for'} {when}. "
         f"There is a 50% chance of {lower} to {upper}, and a 95% chance of {low} to {high}."
     ]
     for other in others:

@@ -46,13 +46,17 @@ def fit_page(
     ]
     models = wording.listing(dict.fromkeys(fit.model.name for fit in fits))
     methods = wording.listing(dict.fromkeys(wording.method(fit.method) for fit in fits))
-    subtitle = f"{about(counts)} Fitted with {models}, by {methods}."
+    subtitle = f"{about(counts)} Model: {models}. Method: {methods}."
     closing = [provenance.notes_section(run), provenance.reproduce_section(run)]
+    left_out = [place_name(counts, code) for code in counts.locations if code not in courses]
+    missing = alerts.on_places(left_out, len(counts.locations), "Nothing could be fitted")
     if len(places) == 1:
-        return shell.page(kind="fit", title=places[0].name, subtitle=subtitle, body=[views[0][1], *closing])
+        return shell.page(kind="fit", title=places[0].name, subtitle=subtitle, body=[missing, views[0][1], *closing])
     failed = [place.name for place in places if not all(each.fit.converged for each in courses[place.series.location])]
     body = [
         alerts.on_places(failed, len(places), "A fit did not converge"),
+        missing,
+        alerts.on_doubtful_fit(places[0].course) if fits[0].method == "prior" else "",
         blocks.findings([overview.growth_finding(places), *overview.largest_finding(places)]),
         overview.section("Locations", overview.table(places)),
         *closing,
@@ -66,12 +70,16 @@ def _one_location(counts: Counts, series: Series, courses: Sequence[Course], com
     first = courses[0]
     ranking = None if comparison is None else comparison[comparison.location == series.location]
     compared = ranking is not None and len(ranking) > 1
-    cards = [
-        findings.growth(series, first, None),
-        findings.speed(series, first),
-        *([comparison_section.finding(ranking)] if compared else fit_sections.starting_point(first)),
-        fit_sections.fit_quality(first),
-    ]
+    if first.is_prior:
+        cards = fit_sections.prior_findings(first)
+    else:
+        middle = [comparison_section.finding(ranking)] if compared else fit_sections.starting_point(first)
+        cards = [
+            findings.growth(series, first, None),
+            findings.speed(series, first),
+            *middle,
+            fit_sections.fit_quality(first),
+        ]
     sections = {
         "Model and data": [fit_sections.predictive_check(course, counts) for course in courses],
         "Transmission": [fit_sections.transmission(course) for course in courses],

@@ -9,14 +9,15 @@ import pandas as pd
 from markupsafe import Markup
 
 from epivane.data import Counts
+from epivane.inference.checks import GOOD_ESS, GOOD_R_HAT
 from epivane.report import blocks, fit_charts, wording
 from epivane.report.blocks import Cell, Finding
 from epivane.report.course import GROWTH, REPRODUCTION, Course
 
 _MOST_SMALL_CHARTS = 18
-_GOOD_R_HAT, _GOOD_ESS = 1.01, 400
+_ROOM_FOR_THE_DATA = 0.9
 _METHODS = {
-    "nuts": "NUTS samples the full posterior. R-hat should be at most 1.01, and effective sample sizes at least 400.",
+    "nuts": f"NUTS samples the full posterior. R-hat should be at most {GOOD_R_HAT}, and each ESS at least {GOOD_ESS}.",
     "laplace": (
         "The Laplace approximation is fast, but its intervals are approximate, and it has no chains for R-hat to "
         "compare. For a decision that rests on these intervals, fit this location with --method nuts."
@@ -61,6 +62,7 @@ def predictive_check(course: Course, counts: Counts) -> Markup:
         axis = wording.axis(signal, period)
         held = f"The 95% band holds {wording.percent(_held(rows))} of these reports. " * course.has_intervals
         chart = fit_charts.predictive_check(rows, axis, period, intervals=course.has_intervals)
+        chart.starts_on_log_scale = course.is_prior
         charts.append(blocks.chart(chart, f"{axis}: the model beside the data", held + _source(course)))
     return blocks.grid(charts)
 
@@ -115,8 +117,18 @@ def starting_point(course: Course) -> list[Finding]:
     return [Finding("How did it start?", f"R0 was {wording.ratio(row['median'])}", detail)]
 
 
+def prior_findings(course: Course) -> list[Finding]:
+    """What a prior predictive check shows: whether the assumptions leave room for the data."""
+    held = _held(course.check)
+    detail = f"The priors' 95% band holds {wording.percent(held)} of the reports."
+    question = "Do the priors allow the data?"
+    if held < _ROOM_FOR_THE_DATA:
+        return [Finding(question, "Not all of it", f"{detail} Widen or move them with --set.", "caution")]
+    return [Finding(question, "Yes", f"{detail} Check below that they allow nothing absurd.")]
+
+
 def _priors(course: Course) -> Markup:
-    if not course.has_intervals:
+    if not course.has_intervals or course.is_prior:
         return Markup()
     pairs = {
         name: pair
@@ -136,9 +148,9 @@ def _priors(course: Course) -> Markup:
 
 def _parameter_row(row: pd.Series) -> list[str | Cell]:
     r_hat = Cell(
-        f"{row.r_hat:.3f}" if math.isfinite(row.r_hat) else wording.MISSING, tone=_tone(row.r_hat > _GOOD_R_HAT)
+        f"{row.r_hat:.3f}" if math.isfinite(row.r_hat) else wording.MISSING, tone=_tone(row.r_hat > GOOD_R_HAT)
     )
-    sizes = [Cell(wording.count(size), tone=_tone(size < _GOOD_ESS)) for size in (row.ess_bulk, row.ess_tail)]
+    sizes = [Cell(wording.count(size), tone=_tone(size < GOOD_ESS)) for size in (row.ess_bulk, row.ess_tail)]
     return [row.parameter, wording.number(row.median), wording.interval(row.low, row.high), r_hat, *sizes]
 
 

@@ -49,7 +49,10 @@ def forecast_page(
         for code in counts.locations
         if code in found
     ]
-    failures = alerts.on_failures(run, final=counts.cutoff)
+    left_out = [place_name(counts, code) for code in counts.locations if code not in found]
+    failures = alerts.on_failures(run, final=counts.cutoff) + alerts.on_places(
+        left_out, len(counts.locations), "There is no forecast", tone="caution"
+    )
     closing = [provenance.notes_section(run), provenance.reproduce_section(run)]
     subtitle = f"{about(counts)} Forecast to {wording.day(forecasts.date.max())}."
     if len(locations) == 1:
@@ -109,12 +112,11 @@ def _many_locations(locations: Sequence[_Location], record: TrackRecord) -> Mark
         overview.ahead_finding(list(forecasts.values()), [place.name for place in main]),
         findings.trust(leaders[target], where="in these locations"),
     ]
-    trouble = f"The forecast of {wording.signal(target)} did no better than the baseline"
     return blocks.join(
         [
             alerts.on_places(failed, len(locations), "The fit did not converge"),
             alerts.on_records(leaders.values(), where="over all locations"),
-            alerts.on_places(beaten, len(main), trouble, tone="caution"),
+            alerts.on_beaten(beaten, len(main), target),
             blocks.findings(cards),
             overview.section("Locations", by_target({target: overview.table(each) for target, each in places.items()})),
         ]

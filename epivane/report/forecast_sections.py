@@ -54,7 +54,7 @@ def past_forecasts(series: Series, forecasters: Sequence[str]) -> Markup:
         caption += f" {forecast_charts.provenance(series.forecasts[name])}"
         title = f"Past forecasts by {name}, over what then happened"
         panels[name] = blocks.chart(forecast_charts.past_fans(series, name), title, caption)
-    return blocks.tabs("forecaster", panels)
+    return blocks.tabs("forecaster", panels, print_all=False)
 
 
 def _forecast(outlook: Outlook) -> Markup:
@@ -76,14 +76,15 @@ def _weekly_table(outlook: Outlook) -> Markup:
     weeks = -(-len(forecast.dates) * series.period // 7)
     stride = -(-weeks // 13) * 7 // series.period
     steps = sorted({*range(stride - 1, len(forecast.dates), stride), len(forecast.dates) - 1})
-    headers = ["Week ending" if series.period == 7 else "Date", series.axis, "95% interval"]
-    if cumulative:
-        headers += [f"New {series.noun} by then", "50% interval", "95% interval"]
+    columns = {series.axis: forecast, f"New {series.noun} up to then": cumulative}
+    shown = {header: each for header, each in columns.items() if each}
     rows: list[blocks.Row] = []
     for step in steps:
-        row = [wording.day(forecast.dates[step]), *_estimates(forecast.fan[step])[::2]]
-        rows.append([*row, *_estimates(cumulative.fan[step])] if cumulative else row)
-    return blocks.table(headers, rows)
+        cells = [_estimates(each.fan[step]) for each in shown.values()]
+        rows.append(
+            [wording.day(forecast.dates[step]), *(Cell(median, below=f"95%: {wide}") for median, _, wide in cells)]
+        )
+    return blocks.table(["Week ending" if series.period == 7 else "Date", *shown], rows)
 
 
 def _estimates(fan: np.ndarray) -> list[str]:

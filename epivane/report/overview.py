@@ -43,7 +43,7 @@ class Place:
 
 def section(title: str, tables: str) -> Markup:
     search = Markup('<input class="filter" type="search" placeholder="Find a location" aria-label="Find a location">')
-    hint = blocks.footnote("Choose a location for its full report, or a column's heading to sort by it.")
+    hint = blocks.footnote("Choose a name for its full report, or a heading to sort by it. The table scrolls.")
     return blocks.section(title, hint, search, tables)
 
 
@@ -81,7 +81,7 @@ def table(places: Sequence[Place]) -> Markup:
     if first.outlook:
         legend += (
             "Where no fit converged, the chance of growth is the forecast's. "
-            "A backtest error below 1 beats the baseline in that location."
+            "A backtest error below 1 beats the baseline in that location, and ✓ marks a clear win."
         )
     return blocks.table(headers, rows, sortable=True) + blocks.footnote(legend)
 
@@ -96,7 +96,7 @@ def backtest_table(links: Sequence[str], rankings: Sequence[Sequence[Record]], n
         cells = [relative_cell(records.get(name)) if relative else _log_wis(records.get(name)) for name in names]
         rows.append([link, ranking[0].forecaster if ranking else wording.MISSING, *cells])
     legend = (
-        "Error relative to the baseline's: below 1 is better. Green is better beyond its 95% bootstrap interval."
+        "Error relative to the baseline's: below 1 is better. ✓ marks a win beyond its 95% bootstrap interval."
         if relative
         else "The weighted interval score of log(1 + count): lower is better."
     )

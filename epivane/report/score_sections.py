@@ -76,7 +76,8 @@ def ranking_table(records: Sequence[Record]) -> Markup:
         for record in records
     ]
     legend = (
-        "A relative error below 1 beats the baseline, on the dates that both forecast. Its interval comes from "
+        "A relative error below 1 beats the baseline, on the dates that both forecast; ✓ marks a clear win. "
+        "Its interval comes from "
         "resampling blocks of dates, and is left out where they are too few. “In 50%” and “In 95%” are the shares "
         "of outcomes that those intervals held."
     )
@@ -87,7 +88,7 @@ def relative_cell(record: Record | None) -> Cell:
     if record is None:
         return Cell(wording.MISSING, float("nan"))
     tone: blocks.Tone = "bad" if record.no_better else "good" if record.surely_better else "plain"
-    return Cell(wording.ratio(record.relative_wis), record.relative_wis, tone=tone)
+    return Cell("✓ " * record.surely_better + wording.ratio(record.relative_wis), record.relative_wis, tone=tone)
 
 
 def _ranking(record: TrackRecord, target: str) -> Markup:
@@ -152,7 +153,7 @@ def _by_horizon(table: pd.DataFrame, period: int) -> Markup:
         "In 95%",
     ]
     figures = blocks.folded("The figures, week by week", blocks.table(headers, rows))
-    return blocks.heading("By horizon") + blocks.tabs("metric", charts) + figures
+    return blocks.heading("By horizon") + blocks.tabs("metric", charts, print_all=False) + figures
 
 
 def _calibration(record: TrackRecord, target: str, period: int) -> Markup:

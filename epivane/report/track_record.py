@@ -64,7 +64,7 @@ class TrackRecord:
     def scores(self, *by: str) -> pd.DataFrame:
         """Scores by forecaster, target and these columns."""
         if by not in self._tables:
-            self._tables[by] = scores.score_table(self.rows, [*BY_TARGET, *by])
+            self._tables[by] = scores.score_table(self._row_scores, [*BY_TARGET, *by])
         return self._tables[by]
 
     def ranking(self, target: str, location: str | None = None) -> list[Record]:
@@ -98,6 +98,10 @@ class TrackRecord:
         return table[table.method.isin(METHODS)]
 
     @cached_property
+    def _row_scores(self) -> pd.DataFrame:
+        return scores.row_scores(self.rows)
+
+    @cached_property
     def _overall(self) -> dict[tuple[str | None, str], list[Record]]:
         return self._records()
 
@@ -107,19 +111,12 @@ class TrackRecord:
             return self._records("location")
         return {(self.rows.location.iloc[0], target): records for (_, target), records in self._overall.items()}
 
-    def _intervals(self, keys: list[str]) -> pd.DataFrame:
-        """Bootstrap intervals for each forecaster and group. `differences` takes each group for a target."""
-        groups = self.rows.groupby(keys, sort=False).ngroup()
-        labels = self.rows[keys].assign(group=groups).drop_duplicates()
-        found = scores.differences(self.rows.assign(target=groups)).rename(columns={"target": "group"})
-        return found.astype({"group": int}).merge(labels, on="group")[["forecaster", *keys, "low", "high"]]
-
     def _records(self, *by: str) -> dict[tuple[str | None, str], list[Record]]:
         if self.empty:
             return {}
         keys = [*BY_TARGET, *by]
         folds = self.rows.groupby(keys).cutoff.nunique().rename("folds").reset_index()
-        intervals = self._intervals(["target", *by])
+        intervals = scores.differences(self._row_scores, by=keys)[[*keys, "low", "high"]]
         table = self.scores(*by).merge(folds, on=keys).merge(intervals, on=keys, how="left")
         records: dict[tuple[str | None, str], list[Record]] = {}
         for row in (

@@ -8,7 +8,12 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 MISSING = "–"
-METHODS = {"nuts": "NUTS", "laplace": "Laplace approximation", "least-squares": "least squares"}
+METHODS = {
+    "nuts": "NUTS",
+    "laplace": "Laplace approximation",
+    "least-squares": "least squares",
+    "prior": "priors alone",
+}
 _SIGNALS = {"active": "active cases", "hospitalized": "people in hospital", "recovered": "recoveries"}
 
 

@@ -67,11 +67,11 @@ def test_it_fits_a_phone(open_report, single):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_print_shows_every_tab_at_the_width_of_paper(open_report):
-    page = open_report(report(steady_counts({"A": 100})))
+def test_print_shows_every_target_at_the_width_of_paper(open_report):
+    page = open_report(report(steady_counts({"A": 100}, signals=("cases", "deaths"))))
     on_screen = drawn_charts(page)
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert len(drawn_charts(page)) == page.locator(".chart").count() > len(on_screen)
+    assert "Total deaths" not in on_screen and {"Total deaths", *on_screen} <= set(drawn_charts(page))
     assert max(page.locator(".chart").evaluate_all("charts => charts.map(chart => chart.clientWidth)")) <= 700
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert drawn_charts(page) == on_screen

@@ -90,11 +90,11 @@
   addEventListener("hashchange", showAddressedView);
   addEventListener("resize", charts.refresh);
 
-  // Paper has no controls, so everything is opened, and drawn at the paper's width.
+  // Paper has no controls, so tabs and folds are opened, and drawn at the paper's width.
   let [hiddenPanels, closedDetails] = [[], []];
   addEventListener("beforeprint", () => {
     if (document.body.classList.contains("printing")) return;
-    [hiddenPanels, closedDetails] = [all("[role=tabpanel][hidden]"), all("details:not([open])")];
+    [hiddenPanels, closedDetails] = [all(".print-all > [hidden]"), all("details:not([open])")];
     setPrinting(true);
     charts.drawAll();
   });
