@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from epivane.api.analysis import Analysis, analyze
     from epivane.api.estimates import Estimates, estimate
+    from epivane.api.fitting import Fit, fit
     from epivane.api.forecast_results import Backtest, Forecast
     from epivane.api.forecasting import backtest, forecast
     from epivane.api.hubs import export, score
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from epivane.data import Counts, read
     from epivane.errors import InputError
     from epivane.forecasters.protocol import LEVELS, Forecaster, Prediction
+    from epivane.inference.node import ode_node
     from epivane.models import Flow, Model, Prior, Schedule, load_model
 
 __version__ = "0.1.0"
@@ -24,6 +26,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "api.analysis": ("Analysis", "analyze"),
     "api.estimates": ("Estimates", "estimate"),
+    "api.fitting": ("Fit", "fit"),
     "api.forecast_results": ("Backtest", "Forecast"),
     "api.forecasting": ("backtest", "forecast"),
     "api.hubs": ("export", "score"),
@@ -35,6 +38,7 @@ _PUBLIC = {
     "data": ("Counts", "read"),
     "errors": ("InputError",),
     "forecasters.protocol": ("LEVELS", "Forecaster", "Prediction"),
+    "inference.node": ("ode_node",),
     "models": ("Flow", "Model", "Prior", "Schedule", "load_model"),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -11,7 +11,7 @@ import typer
 
 from epivane import __version__
 from epivane.api.run_record import command_line
-from epivane.cli import analyze, data, estimate, forecasting, hubs, models, papers, simulate
+from epivane.cli import analyze, data, estimate, fit, forecasting, hubs, models, papers, simulate
 from epivane.errors import InputError
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "From counts": [forecasting.forecast, forecasting.backtest, estimate.estimate, data.data],
+    "From counts": [forecasting.forecast, forecasting.backtest, fit.fit, estimate.estimate, data.data],
     "From a model": [
         models.models,
         simulate.simulate,

@@ -1,0 +1,254 @@
+"""`fit`, and what it returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import Progress
+
+from epivane.api.folder import Content, read_table, write_folder
+from epivane.api.run_record import new_run
+from epivane.data import Counts
+from epivane.errors import InputError
+from epivane.models import Model, load_model
+from epivane.models.syntax import suggestion
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from plotly.graph_objects import Figure
+
+    from epivane.inference import FittedModel
+
+ModelChoice = str | os.PathLike[str] | Model
+_MOST_LOCATIONS_FOR_NUTS = 4
+_ROWS_SHOWN = 24
+
+
+def fit(
+    counts: Counts,
+    model: ModelChoice | Sequence[ModelChoice] = "seir",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    signals: Sequence[str] | None = None,
+    method: str | None = None,
+    origin: str | date | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model to each location's counts. Several models are fitted to the same reports, and ranked by PSIS-LOO.
+
+    `settings` gives parameters and starting sizes a number, a prior or a schedule. `method` is `nuts`, `laplace`,
+    `least-squares`, or `prior` for a prior predictive check; by default NUTS, and Laplace for over four locations.
+    The numbers do not depend on `jobs`, the number of threads.
+    """
+    from epivane.inference import comparison, fit_location
+
+    if not isinstance(counts, Counts):
+        raise InputError(f"fit takes counts, not a {type(counts).__name__}. Read them first, with epivane.read.")
+    if not 0 <= seed < 2**31:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs is {jobs}. Give 1 or more.")
+    models = [load_model(each) for each in (model if isinstance(model, list | tuple) else [model])]
+    names, notes = [each.name for each in models], []
+    if not models or len(set(names)) < len(names):
+        raise InputError(f"The models are named {names}. Give at least one, and each name once.")
+    if method is None:
+        method = "nuts" if len(counts.locations) <= _MOST_LOCATIONS_FOR_NUTS else "laplace"
+        notes += ["So many locations are fitted by Laplace's approximation; --method nuts is exact."] * (
+            method != "nuts"
+        )
+    if len(models) > 1 and method in ("least-squares", "prior"):
+        raise InputError(f"Models are ranked by their posteriors, which {method} does not give. Use --method nuts.")
+    if len(models) > 1 and not signals:
+        signals = comparison.common_signals(counts, models)
+        notes.append(f"Every model is fitted to {', '.join(signals)}, so that they can be ranked.")
+    choices: dict[str, Any] = {"settings": settings, "signals": signals, "method": method, "origin": origin}
+
+    def fit_each_model(location: str) -> list[FittedModel]:
+        return [fit_location(counts, location, model=each, seed=seed, cores=jobs, **choices) for each in models]
+
+    threads = (jobs or os.cpu_count() or 1) if method == "laplace" else 1
+    fitted, failures = _each_location(fit_each_model, counts.locations, threads, progress)
+    ranking = None
+    if len(models) > 1:
+        ranking = pd.concat([comparison.compare(each) for each in fitted.values()], ignore_index=True)
+        notes += [comparison.INTERPOLATION] * any(x.problem.system.walks for x in next(iter(fitted.values())))
+    order = [(x, names[0]) for x in fitted] if ranking is None else zip(ranking.location, ranking.model, strict=True)
+    fits = [fitted[location][names.index(name)] for location, name in order]
+
+    def labelled(one: FittedModel, text: str) -> str:
+        label = ", ".join([one.location] * (len(counts.locations) > 1) + [one.model.name] * (len(models) > 1))
+        return f"{label}: {text}" if label else text
+
+    shared = [text for text in fits[0].notes if all(text in one.notes for one in fits)]
+    if len(fitted) <= _MOST_LOCATIONS_FOR_NUTS:
+        notes += [labelled(one, text) for one in fits for text in one.notes if text not in shared]
+    warnings = [labelled(one, text) for one in fits for text in one.warnings]
+    warnings += [f"{location} was not fitted: {error}" for location, error in failures.items()]
+    if ranking is not None:
+        warnings += [labelled(one, f"On its rank: {x}") for one, x in zip(fits, ranking.warning, strict=True) if x]
+    return Fit(
+        counts, fits, ranking, new_run("fit", {"model": names, **choices}, seed, counts, shared + notes, warnings)
+    )
+
+
+def _each_location(
+    work: Callable[[str], list[FittedModel]], locations: Sequence[str], threads: int, progress: bool
+) -> tuple[dict[str, list[FittedModel]], dict[str, InputError]]:
+    """One location's bad data does not cost the others their fits."""
+    from epivane.inference.fitting import one_blas_thread
+
+    def attempt(location: str) -> Any:
+        try:
+            return work(location)
+        except InputError as error:
+            return error
+
+    console, pool, found = Console(stderr=True), ThreadPoolExecutor(threads), {}
+    with (
+        one_blas_thread(),
+        Progress(console=console, transient=True, disable=not (progress and console.is_terminal)) as bar,
+    ):
+        task = bar.add_task("Fitting", total=len(locations) if len(locations) > 1 else None)
+        try:
+            results = (pool.map if threads > 1 and len(locations) > 1 else map)(attempt, locations)
+            for location, result in zip(locations, results, strict=True):
+                found[location] = result
+                bar.advance(task)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    failures = {location: x for location, x in found.items() if isinstance(x, InputError)}
+    if len(failures) == len(found):
+        raise next(iter(failures.values()))
+    return {location: x for location, x in found.items() if location not in failures}, failures
+
+
+class Fit:
+    """A fit for each location and model. Of several models, `comparison` gives the ranks, and the best speaks."""
+
+    def __init__(
+        self, counts: Counts, fits: Sequence[FittedModel], comparison: pd.DataFrame | None, run: dict[str, Any]
+    ) -> None:
+        self.counts, self.comparison, self.run = counts, comparison, run
+        self._fits = list(fits)
+
+    @property
+    def method(self) -> str:
+        return self._fits[0].method
+
+    @property
+    def converged(self) -> bool:
+        return all(one.converged for one in self._fits)
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """The worst R-hat and effective sample sizes, and the share of draws that diverged. Empty but for NUTS."""
+        return dict(self._one().diagnostics)
+
+    @property
+    def posterior(self) -> Any:
+        """The draws, for ArviZ."""
+        return self._one().posterior
+
+    @property
+    def pymc_model(self) -> Any:
+        """The PyMC model whose posterior this is."""
+        return self._one().pymc_model
+
+    def select(self, *, location: str | None = None, model: str | None = None) -> Fit:
+        """The part that concerns one location, one model, or both."""
+        counts = self.counts if location is None else self.counts.select(location)
+        names = list(dict.fromkeys(one.model.name for one in self._fits))
+        if model not in (None, *names):
+            raise InputError(f"No model {model!r} was fitted. {suggestion(model, names)}")
+        fits = [x for x in self._fits if x.location in counts.locations and model in (None, x.model.name)]
+        if not fits:
+            raise InputError(f"{location} was not fitted. Choose from: {', '.join(self._best())}.")
+        ranking = None if self.comparison is None or model else self.comparison.query("location in @counts.locations")
+        return Fit(counts, fits, ranking, self.run)
+
+    def summary(self) -> pd.DataFrame:
+        """The rows of `parameters.csv`: medians, 95% intervals and diagnostics, and what made them."""
+        tables = (x.summary().assign(model=x.model.name, method=x.method, converged=x.converged) for x in self._fits)
+        return pd.concat(tables, ignore_index=True)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        return self.summary()
+
+    def trajectories(self, *, draws: int = 1000) -> xr.Dataset:
+        """Each compartment, each parameter that varies, `R_t` and `growth_rate`, by draw and date."""
+        return self._one().trajectories(draws)
+
+    def predictive_check(self) -> pd.DataFrame:
+        """Each fitted report beside the quantiles of what the model would have reported."""
+        return self._one().predictive_check()
+
+    def plot(self, *, location: str | None = None) -> Figure:
+        """The data over the model, above R(t)."""
+        from epivane.report.figures import fit_figure
+
+        return fit_figure(self.select(location=location)._one())
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write the tables, the posterior and the report to a folder, whole or not at all."""
+        from epivane.inference import save_fits
+        from epivane.report.pages import fit_page
+
+        files: dict[str, Content] = {
+            "parameters.csv": self.summary(),
+            "posterior.nc": lambda path: save_fits(self._fits, path),
+            "counts.parquet": self.counts.save,
+            "report.html": fit_page(counts=self.counts, fits=self._fits, comparison=self.comparison, run=self.run),
+        }
+        return write_folder(
+            out, self.run, files | ({} if self.comparison is None else {"comparison.csv": self.comparison})
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self._overview(), *(f"Warning: {warning}" for warning in self.run["warnings"])])
+
+    def _overview(self) -> str:
+        best, table = list(self._best().values()), self.summary()
+        if len(best) == 1:
+            title = repr(best[0]).strip("<>")
+            table = best[0].summary().drop(columns="location")
+            table = table[~table.parameter.str.contains("[", regex=False)]
+        else:
+            title = f"{len(best)} locations fitted by {self.method}"
+            table = table.drop_duplicates(["location", "model"]).drop(columns="method")
+        shown = table.dropna(axis="columns", how="all")
+        lines = [title, shown.to_string(index=False, max_rows=_ROWS_SHOWN, float_format="{:.4g}".format)]
+        if self.comparison is not None:
+            ranking = self.comparison.drop(columns="warning").round(1)
+            lines += ["Ranked by PSIS-LOO", ranking.to_string(index=False, max_rows=_ROWS_SHOWN)]
+        return "\n".join(lines)
+
+    def _best(self) -> dict[str, FittedModel]:
+        best: dict[str, FittedModel] = {}
+        for one in self._fits:
+            best.setdefault(one.location, one)
+        return best
+
+    def _one(self) -> FittedModel:
+        if len(best := self._best()) > 1:
+            raise InputError(
+                f"This fit has {len(best)} locations. Choose one: fit.select(location={next(iter(best))!r})."
+            )
+        return self._fits[0]
+
+    @classmethod
+    def _load(cls, path: Path, run: dict[str, Any]) -> Fit:
+        from epivane.inference import load_fits
+
+        fits = load_fits(path / "posterior.nc")
+        ranking = read_table(path / "comparison.csv") if len({x.model.name for x in fits}) > 1 else None
+        return cls(Counts.load(path / "counts.parquet"), fits, ranking, run)

@@ -1,0 +1,50 @@
+"""`epivane fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import epivane
+from epivane.api.folder import check_destination
+from epivane.cli.common import DEFAULT_SEED, Origin, Out, Seed, Settings, Signals, finish, parse_settings, split_names
+from epivane.cli.reading import with_counts
+from epivane.data import Counts
+
+
+@with_counts
+def fit(
+    counts: Counts,
+    out: Out = Path("out"),
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="M", help="A name from `epivane models`, or a .toml file. Repeat it to rank several."),
+    ] = None,
+    settings: Settings = None,
+    signals: Signals = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="nuts, laplace, least-squares, or prior to check the priors. Default: nuts, up to four locations.",
+        ),
+    ] = None,
+    origin: Origin = None,
+    seed: Seed = DEFAULT_SEED,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Threads. Default: one a core.")] = None,
+) -> None:
+    """Fit a model: transmission through time, the parameters, and checks on both."""
+    check_destination(out)
+    result = epivane.fit(
+        counts,
+        model or "seir",
+        settings=parse_settings(settings),
+        signals=split_names(signals),
+        method=method,
+        origin=origin,
+        seed=seed,
+        jobs=jobs,
+    )
+    result.save(out)
+    print(result._overview())
+    finish(result.run, out, counts.notes)

@@ -1,0 +1,36 @@
+"""`--method least-squares`: the classical estimate, as a fit with a single draw."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from epivane.data import Counts
+from epivane.inference.classical.least_squares import fit_least_squares
+from epivane.inference.fitted import FittedModel
+from epivane.inference.posing import choose_signals, pose
+from epivane.models import load_model
+
+
+def best_fit(counts: Counts, location: str, model: Any, *, signals: Any, seed: int, **choices: Any) -> FittedModel:
+    model = load_model(model)
+    if not signals:
+        signals = choose_signals(counts, model, None)
+        signals = [signal for signal in signals if not model.observations()[signal].delayed] or signals
+    # A backlog belongs in the running totals that least squares fits.
+    problem, notes = pose(counts, location, model, signals=signals, keep_backlogs=True, **choices)
+    tables = {
+        signal: rows.rename(columns={"observed": "value"}) for signal, rows in problem.reports().groupby("signal")
+    }
+    found = fit_least_squares(problem.model, tables, problem.origin, first_day=problem.first_day, seed=seed)
+
+    plain = {f"{signal}.{part}": x for signal in problem.signals for part, x in (("noise", 0.0), ("share", 1.0))}
+    problem = problem.changed(observation=plain, steps=found.steps)
+    values = np.zeros((1, 1, problem.size))
+    values[..., : len(problem.priors)] = [found.values[name] for name in problem.priors]
+    notes += [
+        *found.notes,
+        *(f"The root mean square error of {signal} is {x:.4g}." for signal, x in found.rmse.items()),
+    ]
+    return FittedModel(problem, "least-squares", values, {}, found.converged, found.warnings, tuple(notes))

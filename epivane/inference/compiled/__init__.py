@@ -1,0 +1,1 @@
+"""Numba code that serves every model, compiled once for each machine."""

@@ -1,0 +1,183 @@
+"""One model fitted to one location."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epivane.inference import noise, stack
+from epivane.inference.convergence import mixing
+from epivane.inference.likelihood import Likelihood
+from epivane.inference.paths import Future, Paths, Projection, damped
+from epivane.inference.problem import Problem
+from epivane.inference.unconstrained import Priors
+from epivane.models import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CHECK_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel:
+    """`values` is shaped (chains, draws, unknowns), in the order of `problem.places`."""
+
+    problem: Problem
+    method: str
+    values: np.ndarray
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    converged: bool = True
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __repr__(self) -> str:
+        verdict = "" if self.converged else "; did not converge"
+        return f"<{self.model.name} fitted to {', '.join(self.signals)} in {self.location} by {self.method}{verdict}>"
+
+    @property
+    def location(self) -> str:
+        return self.problem.location
+
+    @property
+    def model(self) -> Model:
+        """With the priors that were used, and its dates turned into days from `origin`."""
+        return self.problem.model
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        return self.problem.origin
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.problem.dates
+
+    @property
+    def population(self) -> float | None:
+        return self.problem.population
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.problem.signals
+
+    @cached_property
+    def diagnostics(self) -> dict[str, float]:
+        """The worst of each over the parameters, and the share of draws that diverged. Empty but for NUTS."""
+        if self.method != "nuts":
+            return {}
+        table = self.summary()
+        return {
+            "r_hat": float(table["r_hat"].max()),
+            "ess_bulk": float(table["ess_bulk"].min()),
+            "ess_tail": float(table["ess_tail"].min()),
+            "divergences": float(self.statistics["diverging"].mean()),
+        }
+
+    @cached_property
+    def posterior(self) -> Any:
+        """For ArviZ: an `InferenceData` under ArviZ 0, and an `xarray.DataTree` under ArviZ 1."""
+        from epivane.inference.storage import as_tree
+
+        return stack.as_arviz(as_tree([self], log_likelihood=True))
+
+    @cached_property
+    def pymc_model(self) -> Any:
+        """The PyMC model whose density NUTS samples, starting at a central draw of this fit."""
+        from epivane.inference.pymc_model import build
+
+        return build(self.problem, self._central_draw())
+
+    def summary(self) -> pd.DataFrame:
+        """The rows of `parameters.csv`."""
+        return self._summary.copy()
+
+    def paths(self, draws: int | None = None) -> Paths:
+        """All the draws, or so many evenly spread over them; some are repeated where there are too few."""
+        values = self.values.reshape(-1, self.problem.size)
+        return Paths(self.problem, values if draws is None else values[np.arange(draws) * len(values) // draws])
+
+    def basic_number(self) -> np.ndarray:
+        """R0 on the first fitted day, (chains, draws); NaN for a model that marks no infection."""
+        theta = self.paths().theta
+        return self.problem.system.basic_number(theta, first_day=self.problem.first_day + 1).reshape(
+            self.values.shape[:2]
+        )
+
+    def prior_and_posterior(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Draws of each scalar unknown."""
+        priors, posterior = Priors(self.problem), self.paths().values
+        prior = priors.constrain(priors.quantiles((np.arange(2000)[:, None] + 0.5) / 2000))
+        return {name: (prior[:, i], posterior[:, i]) for i, name in enumerate(self.problem.priors)}
+
+    def trajectories(self, draws: int = 1000) -> xr.Dataset:
+        """Each compartment, each parameter that varies, `R_t` and `growth_rate`, by draw and date."""
+        import xarray as xr
+
+        problem, paths = self.problem, self._at_most(draws)
+        out = paths.solve()
+        found = {name: out[..., i] for i, name in enumerate(problem.system.compartments)}
+        if problem.population != problem.model.population:
+            del found[problem.system.compartments[0]]  # It stands for an endless supply, not for people.
+        found |= problem.system.along(paths.theta, out, daily=paths.daily, first_day=problem.first_day)
+        return xr.Dataset({name: (("draw", "date"), x[:, 1:]) for name, x in found.items()}, {"date": self.dates})
+
+    def predictive_check(self) -> pd.DataFrame:
+        """Each fitted report beside the quantiles of what the model would have reported."""
+        problem, values = self.problem, self._at_most(1000).values
+        simulated = Likelihood(problem).means(values)
+        if len(values) > 1:
+            simulated = noise.draw(np.random.default_rng(0), simulated, problem.dispersion(values))
+        quantiles = np.quantile(simulated, _CHECK_LEVELS, axis=0)
+        return problem.reports().assign(**{f"q{x:g}": row for x, row in zip(_CHECK_LEVELS, quantiles, strict=True)})
+
+    def log_likelihood(self) -> np.ndarray:
+        """Of each report, (chains, draws, reports)."""
+        problem = self.problem
+        with np.errstate(all="ignore"):
+            means = Likelihood(problem).means(self.values)
+            return noise.log_probability(problem.observed, means, problem.dispersion(self.values))
+
+    def project(self, days: int, *, seed: int, draws: int = 1000, future: Future | None = None) -> Projection:
+        """The days after the data. `future` says how each random walk goes on."""
+        paths = self.paths(draws).extended(days, np.random.default_rng(seed), future or damped)
+        return Projection.of(paths, paths.solve(), days, seed)
+
+    def _at_most(self, draws: int) -> Paths:
+        return self.paths(min(draws, self.values.shape[0] * self.values.shape[1]))
+
+    def _central_draw(self) -> np.ndarray:
+        values = self.paths().values
+        return values[
+            np.argmin((((values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)) ** 2).sum(axis=1))
+        ]
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        problem = self.problem
+        names = list(problem.priors)
+        for block in problem.blocks:
+            labels = problem.coordinates[block.dimension]
+            names += [f"{block.name}[{x:%Y-%m-%d}]" if block.spacing else f"{block.name}[{x}]" for x in labels]
+        draws = np.moveaxis(self.values, 2, 0)
+        if "R0" not in names and np.isfinite(number := self.basic_number()).all():
+            names, draws = ["R0", *names], np.concatenate([number[None], draws])
+        median, low, high = np.quantile(draws, [0.5, 0.025, 0.975], axis=(1, 2))
+        if self.method == "least-squares":
+            low = high = np.full(len(names), np.nan)
+        r_hat, ess_bulk, ess_tail = mixing(draws) if self.method == "nuts" else np.full((3, len(names)), np.nan)
+        columns = {
+            "median": median,
+            "low": low,
+            "high": high,
+            "r_hat": r_hat,
+            "ess_bulk": ess_bulk,
+            "ess_tail": ess_tail,
+        }
+        return pd.DataFrame({"location": self.location, "parameter": names, **columns})

@@ -1,0 +1,130 @@
+"""Fits as the groups that ArviZ knows, and `posterior.nc`, from which they come back whole."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epivane.errors import InputError
+from epivane.inference.fitted import FittedModel
+from epivane.inference.problem import Problem, Series
+from epivane.inference.pymc_model import OBSERVED
+from epivane.models import Model
+from epivane.models.schedules import value_text
+from epivane.models.values import read_value
+
+_RECORD = "epivane_fits"
+_DRAWS = ("chain", "draw")
+_MOST_DAILY_VALUES = 2_000_000
+
+
+def as_tree(fits: Sequence[FittedModel], *, log_likelihood: bool = False) -> xr.DataTree:
+    """Several fits stand along a dimension `fit`, labelled by `location` and `model` and padded with NaN."""
+    each = [_groups(fit, log_likelihood, daily=len(fits) == 1) for fit in fits]
+    if len(fits) == 1:
+        return xr.DataTree.from_dict(each[0])
+    labels = {"location": ("fit", [x.location for x in fits]), "model": ("fit", [x.model.name for x in fits])}
+    groups = {}
+    for name in dict.fromkeys(name for one in each for name in one):
+        parts = [one.get(name, xr.Dataset()).reset_coords() for one in each]
+        joined = xr.concat(parts, "fit", data_vars="all", coords="minimal", compat="equals", join="outer")
+        groups[name] = joined.assign_coords(labels).transpose(*_DRAWS, ..., missing_dims="ignore")
+    return xr.DataTree.from_dict(groups)
+
+
+def save_fits(fits: Sequence[FittedModel], path: str | os.PathLike[str]) -> None:
+    tree = as_tree(fits)
+    tree["posterior"].attrs[_RECORD] = json.dumps([_record(fit) for fit in fits])
+    tree.to_netcdf(path, engine="h5netcdf")
+
+
+def load_fits(path: str | os.PathLike[str]) -> list[FittedModel]:
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
+        records = json.loads(groups["posterior"].attrs[_RECORD])
+        return [
+            _fit(record, {name: x.isel(fit=i, missing_dims="ignore") for name, x in groups.items()})
+            for i, record in enumerate(records)
+        ]
+    except (OSError, KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path} is not a fit that can be read ({error}). Run the command again.") from error
+
+
+def _groups(fit: FittedModel, log_likelihood: bool, daily: bool) -> dict[str, xr.Dataset]:
+    problem, shape = fit.problem, fit.values.shape[:2]
+    draws = {name: np.arange(size) for name, size in zip(_DRAWS, shape, strict=True)}
+    posterior = {name: (_DRAWS, fit.values[..., i]) for i, name in enumerate(problem.priors)} | {
+        x.name: ((*_DRAWS, x.dimension), fit.values[..., problem.places[x.name]]) for x in problem.blocks
+    }
+    labels = {x.dimension: np.asarray(problem.coordinates[x.dimension]) for x in problem.blocks}
+    if problem.system.next_generation:
+        posterior.setdefault("R0", (_DRAWS, fit.basic_number()))
+        if daily and shape[0] * shape[1] * problem.days <= _MOST_DAILY_VALUES:
+            posterior.setdefault(
+                "R_t", ((*_DRAWS, "date"), np.reshape(fit.paths().reproduction(), (*shape, -1)).astype("f4"))
+            )
+            labels["date"] = fit.dates.to_numpy()
+    reports = problem.reports()
+    about = {name: ("report", reports[name].to_numpy()) for name in ("signal", "date", "days")}
+    about["report"] = ("report", problem.coordinates["report"])
+    verdict = {"method": fit.method, "converged": str(fit.converged)} if daily else {}
+    groups = {
+        "posterior": xr.Dataset(posterior, draws | labels, verdict),
+        "observed_data": xr.Dataset({OBSERVED: ("report", problem.observed)}, about),
+    }
+    if fit.statistics:
+        groups["sample_stats"] = xr.Dataset({name: (_DRAWS, x) for name, x in fit.statistics.items()}, draws)
+    if log_likelihood:
+        groups["log_likelihood"] = xr.Dataset({OBSERVED: ((*_DRAWS, "report"), fit.log_likelihood())}, draws | about)
+    return groups
+
+
+def _record(fit: FittedModel) -> dict[str, Any]:
+    problem = fit.problem
+    described = {each.name: getattr(problem, each.name) for each in fields(problem)} | {
+        "model": problem.model.to_toml(),
+        "origin": f"{problem.origin:%Y-%m-%d}",
+        "series": [
+            {each.name: np.asarray(getattr(x, each.name)).tolist() for each in fields(x)} for x in problem.series
+        ],
+        "observation": {name: value_text(x) for name, x in problem.observation.items()},
+    }
+    return {
+        "problem": described,
+        "shape": fit.values.shape[:2],
+        "statistics": {name: x.dtype.name for name, x in fit.statistics.items()},
+        **{name: getattr(fit, name) for name in ("method", "converged", "warnings", "notes")},
+    }
+
+
+def _fit(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> FittedModel:
+    described = record["problem"]
+    series = [
+        {name: np.array(x) if isinstance(x, list) else x for name, x in one.items()} for one in described["series"]
+    ]
+    rebuilt = {
+        "model": Model.from_toml(described["model"]),
+        "origin": pd.Timestamp(described["origin"]),
+        "series": tuple(Series(**one) for one in series),
+        "observation": {name: read_value(text) for name, text in described["observation"].items()},
+    }
+    problem = Problem(**described | rebuilt)
+    own = {name: slice(size) for name, size in zip(_DRAWS, record["shape"], strict=True)}
+    posterior = groups["posterior"].isel(own)
+    columns = [posterior[name].to_numpy()[..., None] for name in problem.priors]
+    columns += [
+        posterior[x.name].sel({x.dimension: problem.coordinates[x.dimension]}).to_numpy() for x in problem.blocks
+    ]
+    statistics = {
+        name: groups["sample_stats"][name].isel(own).to_numpy().astype(x) for name, x in record["statistics"].items()
+    }
+    verdict = record["converged"], tuple(record["warnings"]), tuple(record["notes"])
+    return FittedModel(problem, record["method"], np.concatenate(columns, axis=2), statistics, *verdict)
