@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from epivane.api.model_runs import ModelSource, assumptions, prepared, write_file
+from epivane.api.model_runs import ModelSource, prepared, write_file
 from epivane.errors import InputError
 from epivane.models import Model
 from epivane.models.dimensionless import Dimensionless, dimensionless
@@ -106,7 +106,7 @@ def analyze(
     origin: Any = None,
 ) -> Analysis:
     """Derive R0, its sensitivity to each parameter, the equilibria and their stability, the peak and the final size."""
-    ready = prepared(model, settings, population, origin)
+    ready, notes = prepared(model, settings, population, origin)
     equations = Equations(ready)
     analysis, values = NextGeneration(equations), equations.inputs()
     outbreak = follow_outbreak(ready, analysis)
@@ -116,7 +116,6 @@ def analyze(
             f"Model {ready.name!r} has no finite R0, because some of the infected ({', '.join(analysis.infected)}) "
             "never leave. Give each of those a flow out, at a rate above 0."
         )
-    notes = assumptions(ready)
     if varying := equations.varying():
         notes += (f"R0, its sensitivity and the equilibria take {' and '.join(varying)} as on day 0.",)
     return Analysis(

@@ -77,7 +77,7 @@ def estimate(
                 if method == "rates":
                     values, rows = _rates(counts, location, cases[location])
                 else:
-                    ready = prepared(model, settings, counts.populations.get(location), day_zero)
+                    ready, _ = prepared(model, settings, counts.populations.get(location), day_zero)
                     values, rows = _growth(cases[location].dropna(), day_zero, ready, total, parameter)
         except InputError as error:
             failures.append(error)

@@ -10,35 +10,34 @@ from typing import Any
 
 from epivane.errors import InputError
 from epivane.models import Model, load_model
+from epivane.models.equations import Equations
+from epivane.models.graph import Formulas
 
 ModelSource = str | os.PathLike[str] | Model
+_USUAL_POPULATION = 1_000_000
 
 
 def prepared(
     model: ModelSource, settings: Mapping[str, Any] | None, population: float | None, origin: Any = None
-) -> Model:
-    """The model under a call's options. Setting the first compartment, with no population, makes N their sum."""
-    from epivane.models.equations import Equations
-    from epivane.models.graph import Formulas
-
+) -> tuple[Model, tuple[str, ...]]:
+    """The model under a call's options, and notes on what a single run of it has to assume."""
     declared, settings = load_model(model), dict(settings or {})
-    ready = declared.with_settings(settings if population is None else settings | {"N": population})
+    if population is not None:
+        settings["N"] = population
+    ready = declared.with_settings(settings)
     if origin is not None:
         ready = ready.at_origin(origin)
+    notes = [f"Each prior stands at its median: {', '.join(ready.unknowns())}."] if ready.unknowns() else []
     first = ready.compartments[0]
-    size = ready.initial.get(first)
-    if population is not None or "N" in settings or size is None or isinstance(size, str):
-        return ready
-    if ready.population is not None and size == declared.initial.get(first):
-        return ready
-    equations = Equations(ready.with_settings({"N": ready.population or 1}))
-    return ready.with_settings({"N": Formulas(equations.start)(equations.inputs()).sum()})
-
-
-def assumptions(model: Model) -> tuple[str, ...]:
-    """What a single run does with a model's priors."""
-    names = ", ".join(model.unknowns())
-    return (f"Each prior stands at its median: {names}.",) if names else ()
+    first_is_given = not isinstance(ready.initial.get(first, ""), str)
+    first_was_set = ready.initial.get(first) != declared.initial.get(first)
+    if first_is_given and "N" not in settings and (first_was_set or ready.population is None):
+        equations = Equations(ready.with_settings({"N": ready.population or _USUAL_POPULATION}))
+        ready = ready.with_settings({"N": Formulas(equations.start)(equations.inputs()).sum()})
+    elif ready.population is None:
+        ready = ready.with_settings({"N": _USUAL_POPULATION})
+        notes.append(f"The model has no population, so N is {_USUAL_POPULATION:,}. Give --population for another.")
+    return ready, tuple(notes)
 
 
 def write_file(path: str | os.PathLike[str], text: str, *, suffix: str) -> Path:

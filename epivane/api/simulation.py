@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epivane.api.model_runs import ModelSource, assumptions, prepared, write_file
+from epivane.api.model_runs import ModelSource, prepared, write_file
 from epivane.errors import InputError
 from epivane.models import Model
 from epivane.models.course import LONGEST_RUN, Course, checked_count
@@ -76,19 +76,19 @@ def simulate(
     """
     days = checked_count(days, "The number of days", LONGEST_RUN)
     if not sweep:
-        ready = prepared(model, settings, population, origin)
-        return Simulation(ready, _run(ready, days, seed), None, assumptions(ready))
+        ready, notes = prepared(model, settings, population, origin)
+        return Simulation(ready, _run(ready, days, seed), None, notes)
     (name, values), *others = sweep.items()
     if others or isinstance(values, str) or not np.iterable(values) or not len(values):
         raise InputError("A sweep is one name and a list of its values, such as {'beta': [0.2, 0.3]}.")
     tables = []
     for value in values:
-        ready = prepared(model, {**(settings or {}), name: value}, None if name == "N" else population, origin)
+        ready, notes = prepared(model, {**(settings or {}), name: value}, None if name == "N" else population, origin)
         swept = ready.start_name(name) if name in ready.compartments else name
         table = _run(ready, days, seed).drop(columns=swept, errors="ignore")
         table.insert(0, swept, value)
         tables.append(table)
-    return Simulation(ready, pd.concat(tables, ignore_index=True), swept, assumptions(ready))
+    return Simulation(ready, pd.concat(tables, ignore_index=True), swept, notes)
 
 
 def _run(model: Model, days: int, seed: int) -> pd.DataFrame:

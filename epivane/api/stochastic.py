@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epivane.api.model_runs import ModelSource, assumptions, prepared, write_file
+from epivane.api.model_runs import ModelSource, prepared, write_file
 from epivane.errors import InputError
 from epivane.models import Model
 from epivane.models.course import LONGEST_RUN, Course, checked_count
@@ -88,12 +88,13 @@ def diffuse(
     """
     from epivane.models.stochastic.diffusion import read_box, run_paths
 
-    ready, rng = prepared(model, settings, population, origin), np.random.default_rng(seed)
+    ready, notes = prepared(model, settings, population, origin)
+    rng = np.random.default_rng(seed)
     course = Course(ready, checked_count(days, "The number of days", LONGEST_RUN), rng)
     box = read_box([stop] if isinstance(stop, str) else stop, ready.compartments)
     ode = solve(course)(np.arange(days + 1))
     run = run_paths(course, sigma, paths, rng, noise=noise, steps=steps, box=box)
-    return DiffusionPaths(ready, run.states.transpose(2, 0, 1), ode, run.stopping_times, assumptions(ready))
+    return DiffusionPaths(ready, run.states.transpose(2, 0, 1), ode, run.stopping_times, notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,7 +146,8 @@ def agents(
     """
     from epivane.models.stochastic.agents import run_agents
 
-    ready, rng = prepared(model, settings, population, origin), np.random.default_rng(seed)
+    ready, notes = prepared(model, settings, population, origin)
+    rng = np.random.default_rng(seed)
     course = Course(ready, checked_count(days, "The number of days", LONGEST_RUN), rng)
     run = run_agents(course, rng, radius=radius, probabilities=probabilities, steps=steps, clusters=clusters)
     names = list(ready.compartments)
@@ -159,7 +161,7 @@ def agents(
         }
     )
     people = pd.DataFrame({"x": run.x, "y": run.y, "compartment": pd.Categorical.from_codes(run.state, names)})
-    notes = (*assumptions(ready), f"A person has {run.neighbours:,.0f} neighbours on average.")
+    notes = (*notes, f"A person has {run.neighbours:,.0f} neighbours on average.")
     return Agents(ready, table, people, run.neighbours, notes)
 
 

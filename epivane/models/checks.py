@@ -89,6 +89,9 @@ def _check_flow(flow: Flow, model: Model) -> None:
         raise InputError("an infection must lead somewhere. Give it a `to`.")
     if not isinstance(flow.rate, str):
         raise InputError('its rate must be text, such as "gamma * I".')
+    names = names_in(flow.rate)
+    if "t" not in names and (dated := [x for x in names if has_date(model.parameters.get(x, 0.0))]):
+        raise InputError(f"{dated[0]} is a date, where the rate needs a number. Use dates as switch times.")
 
 
 def _check_start(compartment: str, size: Any, model: Model) -> None:

@@ -25,6 +25,13 @@ class Varies(IntEnum):
     WITH_STATE = 3
 
 
+def _if_above(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    above = a > b
+    if above.ndim:
+        return np.where(above, then, otherwise)
+    return then if above else otherwise
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -39,7 +46,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
-    "if_above": lambda a, b, then, otherwise: np.where(a > b, then, otherwise)[()],
+    "if_above": _if_above,
 }
 
 
@@ -258,7 +265,10 @@ class Formulas:
         readers = {i: values[f"{walk}@"] for i, walk, _ in self._held}
         with np.errstate(all="ignore"):
             for i, operation, args in self._steps:
-                slots[i] = (operation or readers[i])(*[slots[arg] for arg in args])
+                if len(args) == 2 and operation:  # Most are, and the accurate solver spends its time here.
+                    slots[i] = operation(slots[args[0]], slots[args[1]])
+                else:
+                    slots[i] = (operation or readers[i])(*[slots[arg] for arg in args])
         outputs = [slots[i] for i in self._outputs]
         if not any(x.ndim for x in outputs):
             return np.array(outputs)

@@ -63,5 +63,5 @@ def _peak(solution: Solution, times: np.ndarray, rows: np.ndarray, columns: list
     best = int(rows[:, columns].sum(axis=1).argmax())
     bounds = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
     found = minimize_scalar(lambda time: -solution(time)[columns].sum(), bounds=bounds, method="bounded")
-    size, day = max((-found.fun, found.x), (rows[best, columns].sum(), times[best]))
+    size, day = max((rows[best, columns].sum(), times[best]), (-found.fun, found.x), key=lambda peak: peak[0])
     return Peak(float(day), float(size), float(size / people))

@@ -41,7 +41,8 @@ def stratified(
     def in_totals(value: object) -> object:
         return syntax.renamed(value, totals) if isinstance(value, str) else value
 
-    flows, initial = [], {}
+    flows: list[Flow] = []
+    initial: dict[str, str] = {}
     for group, share, row in zip(names, shares, matrix, strict=True):
         own = {x: f"{x}_{group}" for x in (*model.compartments, *vary)}
         weights = [(other, weight) for other, weight in zip(names, row / shares, strict=True) if weight]

@@ -52,6 +52,8 @@ def named(name: str) -> Any:
 
 
 def text(expression: Any) -> str:
+    rounded = {x: float(f"{float(x):.9g}") for x in expression.atoms(sympy.Float)}
+    expression = expression.xreplace({x: sympy.Float(y) if y != 1 else sympy.Integer(1) for x, y in rounded.items()})
     return sympy.sstr(expression, full_prec=False).replace("Max(", "max(").replace("Min(", "min(")
 
 
@@ -99,8 +101,8 @@ def _disease_free(analysis: NextGeneration, day: float) -> dict[Any, Any]:
     empty = {name for name, size in zip(names, state, strict=True) if size <= 1e-12 * state.sum()}
     sizes = {named(name): sympy.Integer(0) for name in empty}
     occupied = [name for name in names if name not in empty]
-    slopes = [x for name, x in zip(names, equations.slopes, strict=True) if name in occupied]
-    slopes = to_sympy(graph.substitute(slopes, {equations.state[name]: graph.ZERO for name in empty}))
+    changes = [x for name, x in zip(names, equations.slopes, strict=True) if name in occupied]
+    slopes = to_sympy(graph.substitute(changes, {equations.state[name]: graph.ZERO for name in empty}))
     starts = to_sympy(equations.start)
     if slopes is None or starts is None or len(occupied) > 6:
         return sizes

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
-from typing import Any
+from typing import Any, cast
 
 from epivane.errors import InputError
 from epivane.models import graph, syntax
@@ -37,7 +37,7 @@ def read_value(given: Any, constants: Mapping[str, float] | None = None) -> Valu
     if isinstance(given, date):
         return given.date() if isinstance(given, datetime) else given
     if isinstance(given, numbers.Real) and not isinstance(given, bool):
-        if not abs(given) < 1e308:
+        if not -1e308 < cast(float, given) < 1e308:
             raise InputError(f"{syntax.shown(given)} is not a finite number. Give one.")
         return float(given)
     if not isinstance(given, str):

@@ -16,10 +16,7 @@ def flow_diagram(model: Model) -> str:
     width = max(48, 10 * max(map(len, model.compartments)) + 20)
     centres = _centres(model, width)
     bottom = max(y for _, y in centres.values()) + _MARGIN + 10
-    key = [
-        f"{number}.  {str(flow).replace('->', '→')}:  {flow.rate[:110]}{'…' * (len(flow.rate) > 110)}"
-        for number, flow in enumerate(model.flows, 1)
-    ]
+    key = [_described(flow, number) for number, flow in enumerate(model.flows, 1)]
     parts = []
     repeats: dict[tuple[str | None, str | None], int] = {}
     for number, flow in enumerate(model.flows, 1):
@@ -33,9 +30,8 @@ def flow_diagram(model: Model) -> str:
             f'text-anchor="middle">{escape(name)}</text>'
         )
     for row, (flow, text) in enumerate(zip(model.flows, key, strict=True)):
-        label = escape(text + "  (infection)" * flow.infection)
-        parts.append(f'<text x="20" y="{bottom + row * _LINE:g}" fill="{_colour(flow)}">{label}</text>')
-    size_x = max(max(x for x, _ in centres.values()) + width / 2 + _MARGIN, 7.2 * max(map(len, key)) + 130)
+        parts.append(f'<text x="20" y="{bottom + row * _LINE:g}" fill="{_colour(flow)}">{escape(text)}</text>')
+    size_x = max(max(x for x, _ in centres.values()) + width / 2 + _MARGIN, 7.2 * max(map(len, key)) + 40)
     size_y = bottom + len(key) * _LINE
     heads = "".join(
         f'<marker id="head{colour[1:]}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="7" markerHeight="7" '
@@ -67,6 +63,11 @@ def _centres(model: Model, width: int) -> dict[str, Point]:
     }
 
 
+def _described(flow: Flow, number: int) -> str:
+    rate = flow.rate if len(flow.rate) <= 110 else flow.rate[:110] + "…"
+    return f"{number}. {flow.source or 'births'} → {flow.target or 'deaths'}: {rate}" + " (infection)" * flow.infection
+
+
 def _colour(flow: Flow) -> str:
     return theme.VERMILION if flow.infection else theme.INK
 
@@ -85,7 +86,11 @@ def _arrow(flow: Flow, number: int, centres: dict[str, Point], width: int, repea
     end = _on_edge((x1, y1), control, width) if flow.target else (x1, y1)
     if not bend:
         control = ((begin[0] + end[0]) / 2, (begin[1] + end[1]) / 2)
-    x, y = (0.36 * a + 0.48 * b + 0.16 * c for a, b, c in zip(begin, control, end, strict=True))
+    along = 0.5 if bend else 0.3  # Off centre, where crossing arrows meet.
+    x, y = (
+        (1 - along) ** 2 * a + 2 * along * (1 - along) * b + along**2 * c
+        for a, b, c in zip(begin, control, end, strict=True)
+    )
     path = "M{:.1f} {:.1f}Q{:.1f} {:.1f} {:.1f} {:.1f}".format(*begin, *control, *end)
     colour = _colour(flow)
     return (

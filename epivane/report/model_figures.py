@@ -63,7 +63,9 @@ def diffusion_chart(model: Model, paths: np.ndarray, ode: np.ndarray, compartmen
 
 def stopping_chart(times: np.ndarray) -> Chart:
     entered = times[np.isfinite(times)]
-    counts, edges = np.histogram(entered, bins=40)
+    first, last = np.floor([entered.min(), entered.max()]) if len(entered) else (0, 0)
+    width = (last - first) // 40 + 1  # Whole days, since the times lie on the grid of steps.
+    counts, edges = np.histogram(entered, bins=np.arange(first, last + 2 * width, width))
     return Chart(y="Share of paths", x="Day of first entry").bars((edges[1:] + edges[:-1]) / 2, counts / len(times))
 
 
@@ -95,7 +97,6 @@ def map_chart(people: pd.DataFrame) -> Chart:
         if len(rows := shown[shown["compartment"] == name]):
             chart.points(rows["x"], rows["y"], name, colour=theme.series_style(i)[0], size=3)
     chart.layout["hovermode"] = "closest"
-    chart.layout["yaxis"]["scaleanchor"] = "x"
     return chart
 
 

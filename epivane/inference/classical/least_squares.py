@@ -18,7 +18,7 @@ from epivane.models.kernels import compile_system
 from epivane.models.syntax import suggestion
 
 # The search is in standard deviations of each prior, which gives every unknown one scale and keeps it in its support.
-_REACH = 5.0
+_REACH, _EDGE = 5.0, 3.5
 # A pull towards the prior's median, too weak to bias an estimate, that settles what the data say nothing about.
 _PULL = 1e-5
 _MOST_STEPS = 2048
@@ -66,7 +66,7 @@ def fit_least_squares(
     rmse = {signal: float(np.sqrt(np.mean(x**2))) for signal, x in errors.items()}
     converged = bool(best.status > 0 and accurate and np.isfinite(list(rmse.values())).all())
     warnings = [] if converged else ["The least-squares search did not converge, so its estimates may be far off."]
-    if edge := [name for name, z in zip(values, best.x, strict=True) if abs(z) > 0.99 * _REACH]:
+    if edge := [name for name, z in zip(values, best.x, strict=True) if abs(z) > _EDGE]:
         warnings.append(f"Least squares took {', '.join(edge)} to the edge of the prior's range. Widen it with --set.")
     if problem.system.walks:
         warnings.append("Least squares holds a random walk still, so that parameter was fitted as a constant.")

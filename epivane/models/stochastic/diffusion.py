@@ -22,7 +22,7 @@ from epivane.models.syntax import shown, suggestion
 NOISES = ("linear", "sqrt")
 _MOST_NUMBERS = 250_000_000
 # A step is shortened until it is this share of the fastest time scale on any path.
-_STEP_TIMES_SPEED = 0.4
+_STEP_TIMES_SPEED = 0.3
 _SHORTEST_STEP = 1e-5
 
 Box = Mapping[str, tuple[float, float]]

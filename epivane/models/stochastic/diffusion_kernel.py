@@ -57,8 +57,11 @@ def diffusion_source(equations: Equations) -> tuple[str, list[Node]]:
     slopes = [*equations.slopes, *equations.counts.values()]
     state = list(equations.state.values())
     infections = {i: equations.rates[i] for i, flow in enumerate(equations.model.flows) if flow.infection}
-    rows = graph.jacobian(equations.slopes, state)
-    norms = [graph.total(graph.maximum(x, -x) for x in row if x is not graph.ZERO) for row in rows]
+    # The fastest time scale is that of a compartment's own turnover, or of the infections that it causes.
+    own = [graph.jacobian([slope], [x])[0][0] for slope, x in zip(equations.slopes, state, strict=True)]
+    norms = [
+        x for x in dict.fromkeys(own + graph.jacobian([equations.new_infections], state)[0]) if x is not graph.ZERO
+    ]
     gains = _gains(equations)
     roots = [*slopes, *infections.values(), *(x for row in gains.values() for x in row)]
 
@@ -72,7 +75,7 @@ def diffusion_source(equations: Equations) -> tuple[str, list[Node]]:
     return PREAMBLE + fill(
         _TEMPLATE,
         speed_constants=constants + p.assign(norms, known, Varies.WITH_TIME),
-        speed=read + p.assign(norms, known) + [f"fastest = max(fastest, {p[x]})" for x in norms],
+        speed=read + p.assign(norms, known) + [f"fastest = max(fastest, abs({p[x]}))" for x in norms],
         constants=constants,
         timed_count=len(timed),
         timed=p.assign(timed, set(theta)) + [f"timed[s, {i}] = {p[x]}" for i, x in enumerate(timed)],
