@@ -31,7 +31,8 @@ def detect_encoding(raw: bytes, name: str) -> str:
     """The codec that decodes all of `raw`, byte-order mark included."""
     encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None) or _wide_encoding(raw)
     if encoding is None and b"\0" in raw:
-        raise InputError(f"{name} holds binary data, not text. Save it again as UTF-8 text.")
+        line = raw.count(b"\n", 0, raw.index(b"\0")) + 1
+        raise InputError(f"{name} has a zero byte in line {line}, so it is not text. Save it again as UTF-8 text.")
     if encoding is None and raw.isascii():
         return "utf-8"
     try:
@@ -42,6 +43,10 @@ def detect_encoding(raw: bytes, name: str) -> str:
                 f"{name} starts as {encoding} text but is damaged or cut short at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from None
+        readable = raw[:500_000].decode(errors="replace")
+        if len(re.findall(r"[\xc0-\u017f]", readable)) > 3 * readable.count("\ufffd"):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{name} is UTF-8 but for a stray byte in line {line}. Retype that line.") from None
         return _legacy_encoding(raw, name)
     return encoding or "utf-8"
 
@@ -61,11 +66,12 @@ def _legacy_encoding(raw: bytes, name: str) -> str:
     words = list(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", raw[:500_000])))
     sample = b" ".join(words[:2000])
     candidates = [page for page in _LATIN_PAGES if _decodes(raw, page)]
-    if len(re.findall(rb"[\x80-\xff]{4}", sample)) > len(words[:2000]) / 4:
+    if len(re.findall(rb"[\x80-\xff]", sample)) > max(len(sample) / 2, 5):
         from charset_normalizer import from_bytes
 
         pages = ["cp1251", "cp1253", "cp1256", "cp932", "gb18030", "cp949", "big5", "koi8_r", "cp874"]
-        found = [match.encoding for match in from_bytes(sample, cp_isolation=pages) if _decodes(raw, match.encoding)]
+        lines = b"\n".join(line for line in raw[:500_000].splitlines()[:2000] if not line.isascii())
+        found = [match.encoding for match in from_bytes(lines, cp_isolation=pages) if _decodes(raw, match.encoding)]
         if found:
             return found[0]
     if not candidates:

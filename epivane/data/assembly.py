@@ -8,7 +8,7 @@ import numpy as np
 
 from epivane.data import cadence, kinds, vocabulary
 from epivane.data.days import iso
-from epivane.data.files.sheet import combined
+from epivane.data.files.sheet import combined, occurrences
 from epivane.data.history import History
 from epivane.data.layouts.geography import EVERYWHERE, spelling_key
 from epivane.data.layouts.readings import Input, Places, Readings, joined
@@ -145,7 +145,7 @@ def _published_by_then(signals: list[Readings], end: int | None, notes: list[str
 
 
 def _check_extent(signals: list[Readings], places: int, step: int) -> None:
-    days = np.unique(np.concatenate([np.unique(each.day) for each in signals]))
+    days = np.unique(np.concatenate([occurrences(each.day)[0] for each in signals]))
 
     def row_of(day: int) -> str:
         readings = next(each for each in signals if (each.day == day).any())
@@ -157,7 +157,7 @@ def _check_extent(signals: list[Readings], places: int, step: int) -> None:
             f"The dates run from {iso(days[0])} ({row_of(days[0])}) to {iso(days[-1])} ({row_of(days[-1])}), over the "
             "limit of 100 years. Correct a mistyped year, or use --start and --end."
         )
-    filled = np.unique(np.concatenate([np.unique(each.day[each.row > 0]) for each in signals]))
+    filled = np.unique(np.concatenate([occurrences(each.day[each.row > 0])[0] for each in signals]))
     if len(filled) >= 10:
         for day, gap, option in (
             (filled[0], filled[1] - filled[0], "--start"),

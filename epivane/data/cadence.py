@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from epivane.data.days import weekday
-from epivane.data.files.sheet import combined, distinct
+from epivane.data.files.sheet import combined, distinct, occurrences
 from epivane.data.layouts.calendar import whole_months
 from epivane.data.layouts.readings import Readings
 from epivane.errors import InputError
@@ -19,10 +19,9 @@ def with_spans(readings: Readings, notes: list[str]) -> Readings:
     """Rows a week, a month or any fixed number of days apart cover that many days each."""
     if (readings.span >= 0).all() or readings.kind == "covariate":
         return readings
-    key = np.sort(combined(readings.place, readings.day))
+    key = occurrences(combined(readings.place, readings.day))[0]
     place = key // (int(np.ptp(readings.day)) + 1)
     gaps = np.diff(key)[place[1:] == place[:-1]]
-    gaps = gaps[gaps > 0]
     if not gaps.size or (gaps == 1).mean() > 0.1:
         return readings
     usual = int(np.bincount(gaps).argmax())

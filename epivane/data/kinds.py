@@ -58,6 +58,7 @@ def _movement(readings: Readings) -> _Movement:
 def settle(columns: list[Readings], labels: list[str], notes: list[str]) -> Readings:
     """One signal's readings, with their kind decided, from its columns of new, total or unstated kind."""
     by_kind = {each.kind: each for each in columns}
+    notes += _uneven_parts(columns[0], labels)
     if "level" in by_kind or "covariate" in by_kind:
         return summed(columns[0])
     count, total, bare = by_kind.get("count"), by_kind.get("total"), by_kind.get(None)
@@ -100,6 +101,20 @@ def settle(columns: list[Readings], labels: list[str], notes: list[str]) -> Read
     chosen = total or count
     assert chosen is not None
     return summed(chosen)
+
+
+def _uneven_parts(readings: Readings, labels: list[str]) -> list[str]:
+    if not readings.part.any() or readings.kind == "covariate":
+        return []
+    key = combined(readings.place, readings.as_of, readings.day)
+    _, rows, parts = np.unique(key, return_index=True, return_counts=True)
+    most = np.zeros(len(labels), int)
+    np.maximum.at(most, readings.place[rows], parts)
+    uneven = np.unique(readings.place[rows][parts < most[readings.place[rows]]])
+    if not uneven.size:
+        return []
+    where = some(labels[place] for place in uneven)
+    return [f"{readings.signal}: On some dates, rows that are added up have no value, and add nothing new: {where}."]
 
 
 def _question(readings: Readings, cause: str) -> InputError:

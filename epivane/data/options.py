@@ -10,6 +10,7 @@ from typing import Any
 
 from epivane.data import vocabulary
 from epivane.data.files.dates import NO_DATE, parse_dates
+from epivane.data.files.sheet import Column, Sheet
 from epivane.data.records import Kind
 from epivane.errors import InputError
 
@@ -29,6 +30,15 @@ class Options:
     sum_over: list[str]
     day_first: bool | None
     used: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if both := set(self.covariates) & {*vocabulary.SIGNALS, *self.signals}:
+            raise InputError(f"--covariate {both.pop()} is the name of a signal. Rename that column.")
+
+    def find(self, sheet: Sheet, header: str) -> Column | None:
+        if column := sheet.find(header):
+            self.used.add(header)
+        return column
 
     @property
     def headers(self) -> dict[str, str]:

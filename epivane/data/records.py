@@ -13,7 +13,7 @@ ARRAYS = ("known", "day", "place", "span", "value")
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Parallel arrays in order of `known`. A later record of the same day and place replaces the earlier one.
+    """Parallel arrays in order of place, day and `known`. A later record of a place and day replaces the earlier.
 
     `span` is the number of days that a count covers where the input says so, 0 where it says that this is unknown,
     and -1 where it does not say.
@@ -30,23 +30,25 @@ class Records:
         return len(self.value)
 
     def take(self, rows: np.ndarray) -> Records:
+        if rows.dtype == bool and rows.all():
+            return self
         return replace(self, **{name: getattr(self, name)[rows] for name in ARRAYS})
 
     def compacted(self) -> Records:
         """In order, and without the records that only repeat an earlier vintage."""
-        ordered = self.take(np.lexsort((self.known, self.day, self.place)))
+        key = self.place * (np.int64(np.ptp(self.day)) + 1) + (self.day - self.day.min())
+        ordered = self.take(np.argsort(key * (np.int64(np.ptp(self.known)) + 1) + self.known, kind="stable"))
         repeats = np.ones(len(self), bool)
         repeats[:1] = False
         for array in (ordered.place, ordered.day, ordered.span, ordered.value):
             repeats[1:] &= array[1:] == array[:-1]
-        kept = np.flatnonzero(~repeats)
-        return ordered.take(kept[np.argsort(ordered.known[kept], kind="stable")])
+        return ordered.take(~repeats)
 
     def on_grid(self, days: np.ndarray, step: int, places: int) -> tuple[np.ndarray, np.ndarray]:
         """The latest value and span at each of `days` and each place; NaN where nothing was published."""
         inside = self.take((self.day >= days[0]) & (self.day <= days[-1]))
         cells = (inside.day - days[0]) // step * places + inside.place
-        latest = np.full(len(days) * places, -1)
-        np.maximum.at(latest, cells, np.arange(len(inside)))
-        latest = latest.reshape(len(days), places)
-        return np.append(inside.value, np.nan)[latest], np.append(inside.span, np.int32(-1))[latest]
+        latest = np.append(cells[1:] != cells[:-1], True)[: len(cells)]
+        value, span = np.full(len(days) * places, np.nan), np.full(len(days) * places, -1, np.int32)
+        value[cells[latest]], span[cells[latest]] = inside.value[latest], inside.span[latest]
+        return value.reshape(-1, places), span.reshape(-1, places)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from epivane.data.days import iso, to_dates
 from epivane.data.history import History
@@ -13,7 +14,7 @@ from epivane.text import spreadsheet_safe
 
 _CADENCES = {1: "daily", 7: "weekly", 28: "monthly", 29: "monthly", 30: "monthly", 31: "monthly"}
 _SUMMARY = "location signal kind first last rows cadence total min q25 median q75 max gaps corrections".split()  # noqa: SIM905
-_ROWS_AT_ONCE = 200_000
+_ROWS_AT_ONCE = 500_000
 
 
 def _cells(history: History, columns: Sequence[int], rows: slice) -> tuple[np.ndarray, ...]:
@@ -43,17 +44,26 @@ def long_table(history: History, columns: Sequence[int]) -> pd.DataFrame:
 def csv_chunks(history: History, columns: Sequence[int]) -> Iterator[str]:
     """`long_table` as CSV. Formatting each distinct cell once is several times quicker than `to_csv`."""
     yield "location,date,days,signal,value\n"
-    places = np.array([f"{_cell(history.places[column])}," for column in columns], dtype=object)
-    signals = np.array([f"{_cell(signal)}," for signal in history.signals], dtype=object)
-    dates = np.array([f"{iso(day)}," for day in history.days], dtype=object)
+    places = [f"{_cell(history.places[column])}," for column in columns]
+    signals = [f"{_cell(signal)}," for signal in history.signals]
     periods = max(_ROWS_AT_ONCE // (len(places) * len(signals)), 1)
-    for first in range(0, len(dates), periods):
+    for first in range(0, len(history.days), periods):
         when, place, signal, days, value = _cells(history, columns, slice(first, first + periods))
         (day_codes, spans), (value_codes, values) = pd.factorize(days), pd.factorize(value + 0.0)
-        span_cells = np.array([f"{span or ''}," for span in spans], dtype=object)[day_codes]
-        value_cells = np.array([f"{each:.15g}\n" for each in values.tolist()], dtype=object)[value_codes]
-        cells = np.stack([places[place], dates[first + when], span_cells, signals[signal], value_cells], axis=1)
-        yield "".join(cells.ravel().tolist())
+        pieces = [
+            (places, place),
+            ([f"{iso(day)}," for day in history.days[first : first + periods]], when),
+            ([f"{span or ''},{name}" for span in spans for name in signals], day_codes * len(signals) + signal),
+            ([f"{each:.15g}\n" for each in values.tolist()], value_codes),
+        ]
+        texts: list[str] = []
+        order = np.empty((len(when), len(pieces)), np.int32)
+        for position, (distinct, codes) in enumerate(pieces):
+            order[:, position] = codes + len(texts)
+            texts += distinct
+        # Arrow keeps an array's strings end to end, so its data buffer is the CSV text.
+        cells = pa.array(texts).take(order.ravel())
+        yield cells.buffers()[2].to_pybytes().decode() if len(when) else ""
 
 
 def _cell(text: str) -> str:

@@ -31,8 +31,8 @@ _SIGNAL_WORDS = {
     "hospitalized": _set("hospitalized hospitalised hospitalise hospitalises hospital hopital hosp inpatients"),
     "active": _set("active actif actifs activos"),
     "cases": _set(
-        "case cases cas confirmed confirme confirmes conf positive positives positif positifs infected infections "
-        "infectes contaminations incidence notifications casos confirmados fall falle faelle"
+        "case cases cas confirm confirmed confirme confirmes conf positive positives positif positifs infected "
+        "infections infectes contaminations incidence notifications casos confirmados fall falle faelle"
     ),
 }
 _NEW = _set(
@@ -43,12 +43,13 @@ _CUMULATIVE = _set(
     "cumulative cumulated cum cumul cumule cumules cumulee cumulees cumulatif cumulatifs accumulated running "
     "acumulados acumulado kumuliert ytd"
 )
-_TOTAL = _set("total totals tot totaux totale totales")
-_CURRENT = _set("current currently now actuel actuels actuellement cours")
+_TOTAL = _set("total totals tot totaux totale totales gesamt")
+_CURRENT = _set("current currently now actuel actuels actuellement cours occupancy occupied")
 _VALUE = _set("value values valeur count counts n nb nbr nombre number num no observation observed y anzahl effectif")
 _NEUTRAL = _VALUE | _set(
-    "of de des du d the in en a l by covid covid19 19 sars cov 2 coronavirus reported declares all patients people "
-    "persons personnes lab laboratory date specimen publish report day jour week semaine metric to"
+    "of de des du d the in en a l by covid 19 sars cov 2 coronavirus reported declares all patients people "
+    "persons personnes lab laboratory date specimen publish report day jour week semaine metric to with due "
+    "flu influenza grippe rsv dengue measles rougeole cholera ebola mpox malaria paludisme zika"
 )
 # A rate, an average, a subgroup or another measure altogether: never the count itself.
 _NOT_A_COUNT = _set(
@@ -65,15 +66,15 @@ _OTHER_MEASURES = _set(
 )
 _PERSONAL = _set("id age sex sexe gender genre onset symptom symptoms symptomes outcome patient nom birth case")
 _PLACES = [
-    _set("location locations lieu localisation place geography geo jurisdiction entity area areas zone loc"),
-    _set("country countries pays nation pais land iso iso2 iso3"),
+    _set("location locations lieu localisation place geography geographic geo jurisdiction entity area areas zone loc"),
+    _set("country countries pays nation pais land iso"),
     _set("state states province provinces region regions reg etat canton prefecture territory bundesland estado"),
-    _set("county counties district districts department departement dep admin2 landkreis municipio lga"),
+    _set("county counties district districts department departement dep landkreis municipio lga"),
     _set("city town ville commune municipality borough"),
 ]
 _PLACE_FILLERS = _set(
     "name names nom lib libelle code codes id abbr abbreviation value and or of de du la territories key reporting "
-    "health alpha 2 3 short"
+    "health alpha 2 3 short aggregation"
 )
 _PLACE_CODES = _set("fips code abbreviation abbr geoid")
 _TIME = {
@@ -86,28 +87,33 @@ _START = _set("start starting begin beginning commencing debut from first")
 _END = _set("end ending ended fin")
 _VINTAGES = {"asof", "asofdate", "dataasof", "vintage", "vintagedate", "issue", "issuedate", "version", "datenstand"}
 _TOTAL_LABELS = _set("total totals totaux sum somme subtotal gesamt summe ensemble")
-_GLUED = sorted(
-    {
-        word
-        for group in (*_SIGNAL_WORDS.values(), *_PLACES, *_TIME.values(), _NEW, _CUMULATIVE, _TOTAL, _START, _END)
-        for word in group
-        if len(word) > 2
-    }
-    | _set("name code count value number anzahl pop population iso mmwr epi flu covid per million rate type id rep")
-    | _set("and territories territory reported specimen publish by currently metric age group who"),
-    key=lambda word: (-len(word), word),
+_GLUED = frozenset(
+    word
+    for group in (*_SIGNAL_WORDS.values(), *_PLACES, *_TIME.values(), _NEW, _CUMULATIVE, _TOTAL, _START, _END)
+    for word in group
+    if len(word) > 2
+) | _set(
+    "name code count value num number anzahl pop population data iso mmwr epi flu covid per million rate type id "
+    "and territories reported specimen publish by currently metric age group who"
 )
-_GLUED_WORD = "|".join(_GLUED)
+
+
+@lru_cache(maxsize=10_000)
+def _unglued(word: str) -> tuple[str, ...] | None:
+    """The fewest known words that spell it."""
+    if word in _GLUED:
+        return (word,)
+    splits = [(word[:n], *rest) for n in range(2, len(word)) if word[:n] in _GLUED and (rest := _unglued(word[n:]))]
+    return min(splits, key=len, default=None)
 
 
 @lru_cache(maxsize=10_000)
 def words(header: str) -> tuple[str, ...]:
     """`newCases`, `NEW_CASES` and `newcases` are all (new, cases)."""
-    spaced = re.sub(r"(?<=[a-zé])(?=[A-Z])|(?<=[a-z]{4})(?=\d)|(?<=\d\d)(?=[A-Za-z]{2})", " ", header[:200])
+    spaced = re.sub(r"(?<=[a-zé])(?=[A-Z])|(?<=[A-Za-z]{3})(?=\d)|(?<=\d)(?=[A-Za-z]{3})", " ", header[:200])
     found: list[str] = []
     for word in fold(spaced.replace("%", " percent ")).split():
-        pieces = re.findall(_GLUED_WORD, word) if len(word) > 5 else []
-        found += pieces if "".join(pieces) == word else [word]
+        found += (5 < len(word) < 40 and _unglued(word)) or (word,)
     return tuple(found)
 
 
@@ -144,9 +150,9 @@ def measure(header: str) -> Measure | None:
     unknown = found - _NEUTRAL - _NEW - _CUMULATIVE - _TOTAL - _CURRENT
     unknown = unknown.difference(*_SIGNAL_WORDS.values())
     if signal is None:
-        plain = not unknown and (kind or found & _VALUE) and "patients" not in found and not time_word(header)
+        plain = not unknown and (kind or found & _VALUE) and not found & {"patients", "in"} and not time_word(header)
         return Measure(None, kind, True) if plain else None
-    if signal == "hospitalized" and (kind == "count" or found & _CUMULATIVE) and "patients" not in found:
+    if signal == "hospitalized" and found & (_NEW - {"daily"} | _CUMULATIVE) and not found & (_CURRENT | {"patients"}):
         signal = "admissions"
     elif found & _CURRENT:
         signal = {"cases": "active", "admissions": "hospitalized"}.get(signal, signal)
@@ -154,6 +160,14 @@ def measure(header: str) -> Measure | None:
         return None
     in_hospital_only = signal in ("deaths", "recovered") and bool(found & _SIGNAL_WORDS["hospitalized"])
     return Measure(signal, "level" if signal in LEVELS else kind, not unknown and not in_hospital_only)
+
+
+def says_weekly(header: str) -> bool:
+    return bool(set(words(header)) & {"weekly", "hebdomadaire", "hebdomadaires"})
+
+
+def says_current(header: str) -> bool:
+    return bool(set(words(header)) & _CURRENT)
 
 
 def could_be_place_name(header: str) -> bool:
@@ -169,7 +183,9 @@ def is_personal(header: str) -> bool:
 
 def is_population(header: str) -> bool:
     found = {word for word in words(header) if not word.isdigit()} - _set("total data size estimate est of number")
-    return len(found) == 1 and found <= _set("population pop populations inhabitants habitants einwohner poblacion")
+    return len(found) == 1 and found <= _set(
+        "population pop populations inhabitants habitants einwohner poblacion populacao"
+    )
 
 
 def is_vintage(header: str) -> bool:
@@ -184,6 +200,8 @@ def is_total_label(cell: str) -> bool:
 def place_rank(header: str) -> int | None:
     """0 for a plain `location`, then from countries (1) down to towns (4); last, bare codes and continents."""
     found = set(words(header))
+    if level := re.fullmatch(r"(?:adm|admin) ([0-3])(?: name| code| pcode| iso)?", " ".join(words(header))):
+        return int(level[1]) + 1
     if found and found <= _set("continent exp who region") and found & {"continent", "who"}:
         return len(_PLACES) + 1
     if found - _PLACE_FILLERS - _PLACE_CODES - frozenset().union(*_PLACES):

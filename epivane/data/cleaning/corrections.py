@@ -31,10 +31,10 @@ def slips(total: np.ndarray) -> np.ndarray:
         rows = np.flatnonzero(~np.isnan(total[:, place]))
         series = total[rows, place]
         change = np.diff(series, prepend=series[0])
-        usual = grids.shifted(grids.trailing_mean(np.abs(change)[:, None], _SLIP_ROWS), 1)[:, 0]
-        for fall in np.flatnonzero(-change > 3 * usual + 10):
+        for fall in np.flatnonzero(change < -10):
+            usual = np.abs(change[max(fall - _SLIP_ROWS, 0) : fall]).mean()
             back = np.flatnonzero(change[fall : fall + _SLIP_ROWS + 1] >= -0.8 * change[fall])
-            if back.size:
+            if back.size and -change[fall] > 3 * usual + 10:
                 slipped[rows[fall : fall + back[0]], place] = True
     return slipped
 

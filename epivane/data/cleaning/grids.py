@@ -22,7 +22,7 @@ def upcoming(mask: np.ndarray) -> np.ndarray:
 def at(grid: np.ndarray, index: np.ndarray, outside: float = np.nan) -> np.ndarray:
     """Each column's values at its own indices, from -1 to the length of the axis."""
     padded = np.concatenate([grid, np.full((1, grid.shape[1]), outside)])
-    return np.take_along_axis(padded, index, axis=0)
+    return padded.ravel().take(index * grid.shape[1] + np.arange(grid.shape[1], dtype=index.dtype))
 
 
 def shifted(grid: np.ndarray, by: int, outside: float = np.nan) -> np.ndarray:
@@ -37,14 +37,26 @@ def shifted(grid: np.ndarray, by: int, outside: float = np.nan) -> np.ndarray:
 
 def carried(grid: np.ndarray) -> np.ndarray:
     """The last value at or before each cell."""
-    return at(grid, latest(~np.isnan(grid)))
+    missing = np.isnan(grid)
+    return at(grid, latest(~missing)) if missing.any() else grid
 
 
-def trailing_mean(grid: np.ndarray, window: int) -> np.ndarray:
-    """The mean of the values in the `window` periods that end at each cell."""
-    sums, counts = np.nancumsum(grid, axis=0), np.cumsum(~np.isnan(grid), axis=0)
-    sums, counts = sums - shifted(sums, window, 0), counts - shifted(counts, window, 0)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+def windows(grid: np.ndarray, when: np.ndarray, place: np.ndarray, offsets: range) -> np.ndarray:
+    """A row for each of the cells, with the values at those offsets from it."""
+    index = when[:, None] + np.array(offsets)
+    inside = (index >= 0) & (index < len(grid))
+    return np.where(inside, grid[index.clip(0, len(grid) - 1), place[:, None]], np.nan)
+
+
+def row_means(rows: np.ndarray) -> np.ndarray:
+    """NaN, without a warning, for a row that has no values."""
+    count = np.isfinite(rows).sum(axis=1)
+    return np.where(count > 0, np.nansum(rows, axis=1) / np.maximum(count, 1), np.nan)
+
+
+def row_medians(rows: np.ndarray) -> np.ndarray:
+    ordered, count, each = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1), np.arange(len(rows))
+    return (ordered[each, np.maximum(count - 1, 0) // 2] + ordered[each, count // 2]) / 2
 
 
 def spread(value: np.ndarray, span: np.ndarray) -> np.ndarray:

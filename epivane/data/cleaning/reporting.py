@@ -12,7 +12,8 @@ from epivane.data.cleaning.periods import Periods
 # Zeros are late reports where this many events were due in them: chance gives that once in a thousand times.
 _EVENTS_DUE = 7
 _LONGEST_SILENCE_DAYS = 14
-_WINDOW = 7
+_SMALLEST_SPIKE = 20
+_BEFORE = range(-6, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,58 +45,54 @@ def as_reported(periods: Periods, step: int) -> Reporting:
         rate = np.where(np.isnan(rate), np.nan, replaced)
     estimated = np.isnan(rate) & ~np.isnan(periods.rate()) & (silence * step <= _LONGEST_SILENCE_DAYS)
     if estimated.any():
-        recent = grids.trailing_mean(rate, _WINDOW if step == 1 else 1)
-        rate = np.where(estimated, np.nan_to_num(grids.at(recent, grids.latest(~np.isnan(rate)))), rate)
+        when, place = np.nonzero(estimated)
+        last = grids.latest(~np.isnan(rate))[when, place]
+        recent = grids.windows(rate, last, place, _BEFORE if step == 1 else range(1))
+        rate[when, place] = np.nan_to_num(grids.row_means(recent))
     return Reporting(Periods(value, span), rate, late, unreported, spike, estimated, silence)
 
 
 def _silences(rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Unbelievable zeros that a report follows, those that none makes up for, and the length of each run of zeros."""
-    zero = rate == 0
-    before, after = grids.latest(~zero), grids.upcoming(~zero)
-    length = np.where(zero, after - before - 1, 0)
-    level = grids.at(grids.trailing_mean(rate, _WINDOW), before)
-    report = grids.at(rate, after)
+    zero = np.ascontiguousarray((rate == 0).T)
+    edges = np.diff(zero, axis=1, prepend=False, append=False)
+    place, when = np.nonzero(edges)
+    place, first, length = place[::2], when[::2], when[1::2] - when[::2]
+    earlier = grids.windows(rate, first - 1, place, _BEFORE)
+    level, report = grids.row_means(earlier), grids.windows(rate, first + length, place, range(1))[:, 0]
     due = np.minimum(level, report / (length + 1))
     brief = length * step <= 2 * _LONGEST_SILENCE_DAYS
-    late = zero & (due * length >= _EVENTS_DUE) & (brief | ((due >= 5 * step) & (due >= level / 4)))
+    late = (due * length >= _EVENTS_DUE) & (brief | ((due >= 5 * step) & (due >= level / 4)))
+    late &= ~np.isnan(earlier[:, -1]) | (report >= 2 * level)
     # Twice the last report bounds the level, so that an outbreak which fades to zero is believed.
-    due = np.minimum(level, 2 * grids.at(rate, before))
+    due = np.minimum(level, 2 * earlier[:, -1])
     recent = (due >= 2) & (length * step <= _LONGEST_SILENCE_DAYS)
     awaited = np.isnan(report) & recent & (due * length >= _EVENTS_DUE * (1 if step == 1 else 3))
     # Months of zeros between busy periods, with no batch after them, are a pause in surveillance.
     paused = ~brief & ~late & (np.minimum(due, report) >= 10 * step)
-    return late, zero & (awaited | paused), length
+
+    def on_grid(of_run: np.ndarray) -> np.ndarray:
+        grid = np.zeros(zero.shape, of_run.dtype)
+        grid[zero] = np.repeat(of_run, length)
+        return grid.T
+
+    return on_grid(late), on_grid(awaited | paused), on_grid(length.astype(np.int32))
 
 
 def _spikes(value: np.ndarray, span: np.ndarray, rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows far above both the periods before and those after, and the usual rate around each."""
-    highest = np.full(rate.shape, np.nan)
-    for back in range(_WINDOW):
-        highest = np.fmax(highest, grids.shifted(rate, back) if back else rate)
-    when, place = np.nonzero(value >= 30)
-    start = when - span[when, place]
-    high = (start >= 0) & (rate[when, place] > 2 * highest[start, place])
-    when, place, start = when[high], place[high], start[high]
-    padded = np.pad(rate, ((_WINDOW, _WINDOW), (0, 0)), constant_values=np.nan)
-    offsets = np.arange(1, _WINDOW + 1)
-    earlier = padded[start[:, None] + offsets, place[:, None]]
-    later = padded[when[:, None] + _WINDOW + offsets[: _WINDOW if step == 1 else 2], place[:, None]]
-    before, after = _median(earlier), _median(later)
+    jumps = (span > 1) | ~(rate <= 2 * grids.shifted(rate, 1))
+    when, place = np.nonzero(jumps & (value >= _SMALLEST_SPIKE))
+    here = rate[when, place]
+    earlier = grids.windows(rate, when - span[when, place], place, _BEFORE)
+    later = grids.windows(rate, when, place, range(1, 8 if step == 1 else 3))
+    before, after = grids.row_medians(earlier), grids.row_medians(later)
     # Growth looks like a spike until the next reports come, so the newest rows must stand out further.
     confirmed = np.isfinite(later).sum(axis=1) >= (3 if step == 1 else 1)
     factor = np.where(confirmed, 3, 5) * (1 if step == 1 else 1.6)
-    here = rate[when, place]
-    found = (np.isfinite(earlier).sum(axis=1) >= 4) & (here > factor * before) & ~(here <= 3 * after)
-    found &= (before >= 1) | confirmed
+    found = (here > 2 * np.fmax.reduce(earlier, axis=1)) & (here > factor * before) & ~(here <= 3 * after)
+    found &= (np.isfinite(earlier).sum(axis=1) >= 4) & ((before >= 1) | confirmed)
     spike, usual = np.zeros(value.shape, bool), np.zeros(value.shape)
     spike[when[found], place[found]] = True
     usual[when, place] = np.where(confirmed, (before + after) / 2, before)
     return spike, usual
-
-
-def _median(windows: np.ndarray) -> np.ndarray:
-    """Of each row's values; NaN, without a warning, for a row that has none."""
-    ordered, count = np.sort(windows, axis=1), np.isfinite(windows).sum(axis=1)
-    rows = np.arange(len(windows))
-    return (ordered[rows, np.maximum(count - 1, 0) // 2] + ordered[rows, count // 2]) / 2

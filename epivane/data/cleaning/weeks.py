@@ -43,7 +43,8 @@ def reported(daily: Periods, reporting: Reporting, ends: np.ndarray) -> Reportin
     A publisher that is silent every weekend still reports seven days each week, so those reports stay where they are.
     """
     silent = reporting.late | reporting.unreported
-    routine = silent & (reporting.silence < 7) & grids.shifted(silent, 7, False) & grids.shifted(silent, 14, False)
+    other_weeks = sum(grids.shifted(silent, by, False).astype(int) for by in (-14, -7, 7, 14))
+    routine = silent & (reporting.silence < 7) & (other_weeks >= 2)
     rate = np.where(routine, 0, reporting.smooth)
     when, place = np.nonzero(routine & reporting.late)
     np.add.at(rate, (grids.upcoming(~reporting.late)[when, place], place), reporting.smooth[when, place])
@@ -60,4 +61,4 @@ def reported(daily: Periods, reporting: Reporting, ends: np.ndarray) -> Reportin
 
 
 def means(grid: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    return grids.trailing_mean(grid, 7)[ends]
+    return grids.row_means(by_week(grid, ends))

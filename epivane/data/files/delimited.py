@@ -65,10 +65,8 @@ def _separator(head: str) -> str:
         return max(((count, width) for width, count in widths.items() if width > 1), default=(0, 1))
 
     best = max(_SEPARATORS, key=lambda separator: agreement(separator)[0])
-    if agreement(best)[0] * 3 >= len(lines):
-        return best
     lone_dates = sum(looks_like_date(line.strip('" ')) for line in lines) * 2 >= len(lines)
-    return " " if not lone_dates and agreement(" ")[0] * 2 > len(lines) else best
+    return " " if not lone_dates and agreement(" ")[0] > max(len(lines) / 2, 1.5 * agreement(best)[0]) else best
 
 
 def _with_row_names(headers: list[str], rows: list[list[str]]) -> list[str]:
@@ -95,7 +93,7 @@ def _body(
         arrow_csv.ParseOptions(
             delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
         ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.dictionary(pa.int32(), pa.string()))),
     )
     count = len(table) + len(ragged)
     numbers = np.arange(1, count + 1, dtype=np.int32)
@@ -103,7 +101,8 @@ def _body(
         order = np.argsort(np.concatenate([np.delete(numbers, np.array(list(ragged)) - 1), list(ragged)]))
         rows = {above + number: text for number, text in ragged.items()}
         evened = _evened(rows, separator, len(headers), name, notes)
-        table = pa.concat_tables([table, pa.table(list(zip(*evened, strict=True)), schema=table.schema)]).take(order)
+        added = pa.table([pa.array(cells).dictionary_encode() for cells in zip(*evened, strict=True)], names=keys)
+        table = pa.concat_tables([table, added]).take(order)
     columns = [Column.of(header, values) for header, values in zip(headers, table.columns, strict=True)]
     if raw.count(b"\n", start) > count:
         _refuse_swallowed_rows(columns, separator, above, name)

@@ -78,9 +78,9 @@ def numbers(sheet: Sheet, column: Column) -> np.ndarray:
     values[plain] = column.cells.filter(plain).cast(pa.float64()).to_numpy()
     others, hidden = {}, []
     for code, text in zip(np.flatnonzero(~plain), column.cells.filter(~plain).to_pylist(), strict=True):
-        if _SUPPRESSED.fullmatch(text):
-            hidden.append(text)
-        elif not is_missing(text):
+        if _SUPPRESSED.fullmatch(text) or is_missing(text):
+            hidden += [text] if text else []
+        else:
             others[code] = _bare(text)
             if not looks_like_number(text):
                 raise _not_a_number(sheet, column, code)
@@ -96,7 +96,7 @@ def numbers(sheet: Sheet, column: Column) -> np.ndarray:
         hidden.append(f"{values[negative][0]:.0f}")
         values[negative] = np.nan
     if hidden:
-        sheet.notes.append(f"In {column.header!r}, values such as {hidden[0]} hide the count and are read as missing.")
+        sheet.notes.append(f"In {column.header!r}, cells such as {hidden[0]!r} are read as missing, not as zero.")
     return values[column.codes]
 
 

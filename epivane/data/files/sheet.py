@@ -37,6 +37,8 @@ class Column:
         elif not isinstance(values, pa.Array):
             values = pa.array(values, pa.string())
         if pa.types.is_dictionary(values.type):
+            if not values.null_count:
+                return cls.tidied(header, values.dictionary, values.indices.to_numpy(), typed).take(slice(None))
             values = values.dictionary_decode()
         encoded = values.dictionary_encode(null_encoding="encode")
         return cls.tidied(header, encoded.dictionary, encoded.indices.to_numpy(), typed)
@@ -68,7 +70,7 @@ class Column:
     def first_row(self, code: int) -> int:
         return int((self.codes == code).argmax())
 
-    def take(self, rows: np.ndarray) -> Column:
+    def take(self, rows: np.ndarray | slice) -> Column:
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.cells)) > 0
         if used.all():
@@ -133,11 +135,23 @@ def combined(*codes: np.ndarray) -> np.ndarray:
             continue
         if key.max() > 1 << 30:
             key = np.unique(key, return_inverse=True)[1]
-        key = key * (int(each.max()) - int(each.min()) + 1) + (each - each.min())
+        low, high = int(each.min()), int(each.max())
+        if high > low:
+            key *= high - low + 1
+            key += each
+            key -= low
     return key
 
 
 def distinct(*codes: np.ndarray) -> int:
     """The number of distinct combinations."""
-    key = np.sort(combined(*codes))
-    return int((key[1:] != key[:-1]).sum()) + (len(key) > 0)
+    return len(occurrences(combined(*codes))[0])
+
+
+def occurrences(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct integers in order, and how often each occurs. Dense ones are counted, which is linear."""
+    if len(key) and int(key.max()) - (low := int(key.min())) < 4 * len(key):
+        counts = np.bincount(key - low)
+        present = np.flatnonzero(counts)
+        return present + low, counts[present]
+    return np.unique(key, return_counts=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from epivane.data import vocabulary
 from epivane.data.files.numbers import is_numeric
-from epivane.data.files.sheet import Column, Sheet, combined, distinct
+from epivane.data.files.sheet import Column, Sheet, combined, distinct, occurrences
 from epivane.data.notes import some
 from epivane.errors import InputError
 from epivane.text import fold
@@ -16,11 +16,8 @@ _ALL_LABELS = {"all", "overall", "all ages", "both", "tous", "tous ages", "natio
 
 def repeated(key: np.ndarray) -> np.ndarray:
     """The rows whose key another row has too."""
-    order = np.argsort(key, kind="stable")
-    same = key[order][1:] == key[order][:-1]
-    found = np.zeros(len(key), bool)
-    found[order[1:][same]] = found[order[:-1][same]] = True
-    return found
+    keys, counts = occurrences(key)
+    return np.isin(key, keys[counts > 1])
 
 
 def copies(sheet: Sheet, key: np.ndarray, keyed: list[Column]) -> np.ndarray:
@@ -77,6 +74,7 @@ def double_counted(column: Column, place: np.ndarray, value: np.ndarray) -> np.n
     whole = np.array([_is_all(text) for text in column.texts])[column.codes]
     blank = column.blank
     unlabelled, parts = by_place(blank, value), by_place(~blank, value)
-    is_sum = (unlabelled >= 0.95 * parts) & (unlabelled <= 1.25 * parts) & (parts > 0) & (by_place(whole) == 0)
+    several = (by_place(~blank) > by_place(blank)) & (parts > 0) & (by_place(whole) == 0)
+    is_sum = several & (unlabelled >= 0.95 * parts) & (unlabelled <= 1.25 * parts)
     whole |= blank & is_sum[place]
     return (by_place(whole) > 0)[place] & ~whole

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -37,19 +38,19 @@ def place_columns(columns: list[Column]) -> list[Column]:
         rank = vocabulary.place_rank(column.header) or 0
         if vocabulary.words(column.header) == ("location",):
             return -1, False, 0
-        coded = _is_coded(column)
-        return max(rank, 2) if coded else rank, coded, len(column.cells)
+        return max(rank, 2) if _says_code(column) else rank, _is_coded(column), len(column.cells)
 
     # NA is Namibia.
     found = [each for each in columns if vocabulary.place_rank(each.header) is not None]
     return sorted((each for each in found if any(t == "NA" or not is_missing(t) for t in each.sample)), key=preference)
 
 
+def _says_code(column: Column) -> bool:
+    return bool({"code", "id", "iso", "fips", "abbr", "abbreviation"} & set(vocabulary.words(column.header)))
+
+
 def _is_coded(column: Column) -> bool:
-    says_so = {"code", "id", "iso", "iso2", "iso3", "fips", "abbr", "abbreviation"} & set(
-        vocabulary.words(column.header)
-    )
-    return bool(says_so) or is_numeric(column) or all(len(text) <= 3 for text in column.sample)
+    return _says_code(column) or is_numeric(column) or all(len(text) <= 3 for text in column.sample)
 
 
 def choose_column(candidates: list[Column], wanted: list[str]) -> Column | None:
@@ -74,10 +75,11 @@ def _same_places(one: Column, other: Column) -> bool:
     return 2 * named.sum() > len(named) and pairs == distinct(one.codes[named]) == distinct(other.codes[named])
 
 
+@lru_cache(maxsize=100_000)
 def spelling_key(name: str) -> str:
     """Equal for names that differ only in case, accents, hyphens and spacing."""
     letters = (c for c in unicodedata.normalize("NFKD", name).casefold() if not unicodedata.combining(c))
-    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", "".join(letters))
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", "".join(letters)).removesuffix(".")
 
 
 def locate(sheet: Sheet, column: Column | None, candidates: list[Column]) -> Geography:
@@ -111,7 +113,7 @@ def locate(sheet: Sheet, column: Column | None, candidates: list[Column]) -> Geo
 
 def _is_coarser(other: Column, column: Column) -> bool:
     rank, own = vocabulary.place_rank(other.header) or 0, vocabulary.place_rank(column.header) or 0
-    return 0 < rank < own < 5 and not _is_coded(other) and len(other.sample) > 1
+    return 0 < rank < own < 5 and not _says_code(other)
 
 
 def _qualified(column: Column, coarser: Column) -> Column:

@@ -27,12 +27,16 @@ class Choice:
     hint: str | None = None
 
 
-def recognise(sheet: Sheet, free: list[Column], named: list[Choice], place: np.ndarray) -> list[Choice]:
+def recognise(
+    sheet: Sheet, free: list[Column], named: list[Choice], place: np.ndarray, day: np.ndarray
+) -> list[Choice]:
     """The user's columns, and for each other signal its best column of each kind."""
     measured = [(each, measure) for each in free if (measure := vocabulary.measure(each.header)) and is_numeric(each)]
+    measured = [(column, measure) for column, measure in measured if not _is_rolling_sum(sheet, column, day)]
     found: list[Choice] = []
     for signal in (each for each in vocabulary.SIGNALS if each not in {choice.signal for choice in named}):
         candidates = [(column, measure) for column, measure in measured if measure.signal == signal]
+        candidates = [each for each in candidates if not _is_flag(each[0])] or candidates
         sure = [(column, measure) for column, measure in candidates if measure.sure]
         for kind in dict.fromkeys(measure.kind for _, measure in sure or candidates):
             rivals = [column for column, measure in sure or candidates if measure.kind == kind]
@@ -40,17 +44,34 @@ def recognise(sheet: Sheet, free: list[Column], named: list[Choice], place: np.n
             if column:
                 found.append(Choice(signal, cast("Kind | None", kind), column))
     unnamed = [(column, measure) for column, measure in measured if measure.signal is None]
+    if unnamed and all(set(each.column.sample) in ({"0"}, {"1"}) for each in found):
+        found = []
     if not found and not named:
         found = _of_one_signal(sheet, unnamed or [(each, None) for each in _lone_number(free)])
     else:
-        found += [each for column, m in unnamed if m.kind and (each := _companion(sheet, column, m.kind, found, place))]
+        found += [
+            each for column, m in unnamed if m.kind and (each := _companion(sheet, column, m.kind, found, place, day))
+        ]
     _note_choices(sheet, found, named, free)
     return [*named, *found]
+
+
+def _is_rolling_sum(sheet: Sheet, column: Column, day: np.ndarray) -> bool:
+    """A weekly figure on every day counts each event seven times."""
+    if not vocabulary.says_weekly(column.header):
+        return False
+    gaps = np.diff(np.unique(day[numbers(sheet, column) > 0]))
+    return gaps.size >= 7 and bool((gaps == 1).mean() > 0.8)
+
+
+def _is_flag(column: Column) -> bool:
+    return set(column.sample) <= {"-9", "-1", "0", "1"} and ("-9" in column.sample or len(column.codes) > 1000)
 
 
 def _plainest(
     sheet: Sheet, signal: str, kind: str | None, rivals: list[Column], sure: bool, required: bool
 ) -> Column | None:
+    rivals = [each for each in rivals if vocabulary.says_current(each.header)] or rivals
     best, *rest = sorted(rivals, key=lambda column: len(vocabulary.words(column.header)))
     rest = [each for each in rest if not same_cells(best, each)]
     if not rest or (sure and set(vocabulary.words(best.header)) < set(vocabulary.words(rest[0].header))):
@@ -93,7 +114,9 @@ def _of_one_signal(sheet: Sheet, columns: list[tuple[Column, vocabulary.Measure 
     ]
 
 
-def _companion(sheet: Sheet, column: Column, kind: str, found: list[Choice], place: np.ndarray) -> Choice | None:
+def _companion(
+    sheet: Sheet, column: Column, kind: str, found: list[Choice], place: np.ndarray, day: np.ndarray
+) -> Choice | None:
     """A column headed just `total` belongs to the signal whose counts add up to it, or else to absent cases."""
     if kind == "total":
         total = numbers(sheet, column)
@@ -104,8 +127,10 @@ def _companion(sheet: Sheet, column: Column, kind: str, found: list[Choice], pla
             if choice.kind in ("count", None) and not any(
                 c.signal == choice.signal and c.kind == "total" for c in found
             ):
-                added = np.nansum(numbers(sheet, choice.column))
-                if 0.8 * np.nansum(highest - lowest) <= added <= 1.2 * np.nansum(highest):
+                count = numbers(sheet, choice.column)
+                change = np.diff(count[np.lexsort((day, place))])
+                may_be_new = choice.kind == "count" or (change < 0).sum() > place.max() + 0.05 * (change > 0).sum()
+                if may_be_new and 0.8 * np.nansum(highest - lowest) <= np.nansum(count) <= 1.2 * np.nansum(highest):
                     return replace(choice, kind="total", column=column)
     if found and not any(choice.signal == "cases" for choice in found):
         return Choice("cases", cast("Kind", kind), column)
@@ -118,7 +143,12 @@ def _note_choices(sheet: Sheet, found: list[Choice], named: list[Choice], free: 
     if pairs := [f"{c.column.header!r} as {c.signal}" for c in dict.fromkeys(guessed) if c.column.header != "value"]:
         sheet.notes.append(f"Read {some(pairs, 8)}.")
     used = [choice.column for choice in (*found, *named)]
-    unused = [repr(each.header) for each in free if each not in used and each.header and is_numeric(each)]
+    others = [each for each in free if each not in used and each.header]
+    unused = [repr(each.header) for each in others if is_numeric(each) and len(each.sample) > 1]
+    for column in others:
+        measure = vocabulary.measure(column.header)
+        if measure and measure.sure and measure.signal and found and not is_numeric(column):
+            sheet.notes.append(f"{column.header!r} does not hold numbers, and is not used.")
     if unused and found and not named and found[0].column.header != "value":
         sheet.notes.append(f"Not used: {some(unused, 5)}. --column NAME=HEADER reads a column as a signal.")
 

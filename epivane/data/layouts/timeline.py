@@ -13,7 +13,7 @@ from epivane.data.days import weekday
 from epivane.data.files import dates
 from epivane.data.files.dates import NO_DATE
 from epivane.data.files.numbers import is_missing
-from epivane.data.files.sheet import Column, Sheet
+from epivane.data.files.sheet import Column, Sheet, occurrences
 from epivane.data.layouts import calendar
 from epivane.data.notes import some
 from epivane.data.options import TIME_ROLES, Options
@@ -131,7 +131,7 @@ def _from_dates(sheet: Sheet, dated: list[Column], options: Options) -> Timeline
     column, day = dated[index], days[index]
     if len(dated) > 1:
         sheet.notes.append(f"The dates are those of {column.header!r}. --column date=HEADER chooses others.")
-    known = np.unique(day[day != NO_DATE])
+    known = occurrences(day[day != NO_DATE])[0]
     says_week = vocabulary.time_word(column.header) == "week"
     weekly = len(np.unique(weekday(known))) == 1 and (says_week or len(known) > 2)
     if weekly and (edges[index] == "start" or (says_week and edges[index] is None and weekday(known[0]) == 0)):

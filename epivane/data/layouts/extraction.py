@@ -1,0 +1,86 @@
+"""Taking the readings and populations from columns whose roles are known."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epivane.data.days import iso
+from epivane.data.files.numbers import is_numeric, numbers
+from epivane.data.files.sheet import Column, Sheet, combined
+from epivane.data.layouts import duplicates
+from epivane.data.layouts.geography import Geography
+from epivane.data.layouts.readings import Readings
+from epivane.data.layouts.signals import Choice
+from epivane.data.layouts.timeline import Timeline
+from epivane.data.notes import some
+from epivane.data.options import Options
+
+
+def take_readings(
+    sheet: Sheet,
+    choices: list[Choice],
+    time: Timeline,
+    where: Geography,
+    population: Column | None,
+    options: Options,
+    spread: list[Column],
+) -> list[Readings]:
+    zeros = np.zeros(len(sheet), np.int32)
+    as_of = zeros if time.as_of is None else time.as_of
+    key = combined(where.place, time.day, as_of)
+    keep, part, dividers = np.ones(len(sheet), bool), zeros, []
+    if crowded := duplicates.repeated(key).any():
+        if (copies := duplicates.copies(sheet, key, [where.column] if where.column else [])).any():
+            sheet.notes.append(f"Exact copies of earlier rows count once: {sheet.rows_named(copies)}.")
+        keep = ~copies
+        dividers = [column for header in options.sum_over if (column := sheet.find(header))]
+        labelled = combined(where.place, time.day, as_of, *(each.codes for each in (*dividers, *spread[:1])))
+        if duplicates.repeated(labelled[keep]).any():
+            dividers += where.finer
+        if dividers:
+            part = np.unique(combined(*(each.codes for each in dividers)), return_inverse=True)[1].astype(np.int32) + 1
+            key = combined(where.place, time.day, as_of, part)
+    readings = []
+    for choice in choices:
+        value = numbers(sheet, choice.column)
+        rows = keep & ~np.isnan(value)
+        for divider in dividers:
+            if (parts := duplicates.double_counted(divider, where.place, value)).any():
+                wholes = some(where.places.labels[place] for place in np.unique(where.place[parts]))
+                sheet.notes.append(f"For {wholes}, one row is the total over {divider.header!r}, and is used alone.")
+                rows &= ~parts
+        if crowded and (clashing := np.flatnonzero(rows)[duplicates.repeated(key[rows])]).size:
+            place = f"{where.places.labels[where.place[clashing[0]]]} on " if where.column else ""
+            used = [*(each.column for each in choices), *spread, where.column]
+            others = [each for each in sheet.columns if each not in used]
+            raise duplicates.clash(sheet, key, clashing, others, place + iso(time.day[clashing[0]]))
+        if choice.kind != "covariate" and not choice.named and 2 * (value[rows] % 1 != 0).sum() > rows.sum():
+            sheet.notes.append(f"{choice.column.header!r} is mostly not whole numbers. Check that it is not a rate.")
+        arrays = (where.place, part, time.day, as_of, time.span, sheet.numbers, value)
+        every = Readings(
+            choice.signal, choice.kind, choice.named, choice.column.header, sheet.name, *arrays, choice.hint
+        )
+        readings.append(every.take(rows))
+    if summed := [each for each in dividers if each in where.finer]:
+        finest = min(summed, key=is_numeric)
+        sheet.notes.append(
+            f"The rows of each {where.column and where.column.header!r} are added up over {finest.header!r}. "
+            f'--column "location={finest.header}" keeps them apart.'
+        )
+    if population is not None and is_numeric(population):
+        for divider in dividers:
+            keep &= ~duplicates.double_counted(divider, where.place, numbers(sheet, choices[0].column))
+        _add_populations(where, np.where(keep, numbers(sheet, population), np.nan), part, time.day)
+    return readings
+
+
+def _add_populations(where: Geography, size: np.ndarray, part: np.ndarray, day: np.ndarray) -> None:
+    """Each part's earliest figure, so that no cutoff sees a later one. Parts that all give one figure share it."""
+    rows = np.flatnonzero(size > 0)
+    rows = rows[np.argsort(day[rows], kind="stable")]
+    rows = rows[np.unique(combined(where.place[rows], part[rows]), return_index=True)[1]]
+    sizes: dict[int, list[float]] = {}
+    for row in rows:
+        sizes.setdefault(where.place[row], []).append(float(size[row]))
+    for place, each in sizes.items():
+        where.places.populations[where.places.labels[place]] = each[0] if len(set(each)) == 1 else sum(each)
