@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from epivane.api.hubs import export, score
     from epivane.api.loading import load
     from epivane.api.papers import papers
+    from epivane.api.scenarios import Scenarios, scenario
     from epivane.api.simulation import Simulation, simulate
     from epivane.api.stochastic import Agents, DiffusionPaths, agents, diffuse
     from epivane.api.strata import stratify
@@ -32,6 +33,7 @@ _PUBLIC = {
     "api.hubs": ("export", "score"),
     "api.loading": ("load",),
     "api.papers": ("papers",),
+    "api.scenarios": ("Scenarios", "scenario"),
     "api.simulation": ("Simulation", "simulate"),
     "api.stochastic": ("Agents", "DiffusionPaths", "agents", "diffuse"),
     "api.strata": ("stratify",),

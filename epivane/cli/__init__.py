@@ -11,7 +11,7 @@ import typer
 
 from epivane import __version__
 from epivane.api.run_record import command_line
-from epivane.cli import analyze, data, estimate, fit, forecasting, hubs, models, papers, simulate
+from epivane.cli import analyze, data, estimate, fit, forecasting, hubs, models, papers, scenario, simulate
 from epivane.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "From counts": [forecasting.forecast, forecasting.backtest, fit.fit, estimate.estimate, data.data],
+    "From a fit": [scenario.scenario],
     "From a model": [
         models.models,
         simulate.simulate,

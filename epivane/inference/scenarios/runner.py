@@ -1,0 +1,199 @@
+"""Scenarios solved on one set of draws and one set of random numbers."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from epivane.errors import InputError
+from epivane.inference.accuracy import MOST_STEPS
+from epivane.inference.fitted import FittedModel
+from epivane.inference.paths import Paths, damped
+from epivane.inference.scenarios.hospital import find_hospital
+from epivane.inference.scenarios.levers import Levers, Variant, flat, in_users_words
+from epivane.inference.scenarios.plan import BASELINE, Plan, Scenario
+from epivane.inference.scenarios.signals import Signals
+from epivane.models import Prior, graph
+from epivane.models.equations import Equations, at
+from epivane.models.kernels import System, compile_system
+from epivane.models.values import located
+
+_PROBES = 24
+_TOLERANCE = 1e-3
+# Two kernels order their arithmetic differently. A relative difference this small is that, and not an effect.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One solve. `inputs` has every symbol but the state; methods give (draws, days), or what broadcasts to it."""
+
+    variant: Variant
+    system: System
+    inputs: Mapping[str, Any]
+    out: np.ndarray
+
+    def total(self, compartments: Iterable[str]) -> np.ndarray:
+        return sum(self.out[:, 1:, self.system.compartments.index(name)] for name in compartments)  # type: ignore[return-value]
+
+    def parameter(self, name: str) -> np.ndarray:
+        return self.evaluate(Equations(self.variant.model).formula(self.variant.names.get(name, name)))
+
+    def evaluate(self, formula: graph.Node, state: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        values = self.system.equations.with_state(self.inputs, self.out[:, 1:]) | dict(state or {})
+        return np.atleast_2d(graph.Formulas([formula])(values)[..., 0])
+
+    def reproduction(self, every: int) -> np.ndarray | None:
+        """R(t) in one draw of `every`."""
+        if not self.system.next_generation:
+            return None
+        inputs = {name: x[::every] if np.ndim(x) == 2 else x for name, x in self.inputs.items()}
+        first_day = self.inputs["t"][0] - 1
+        inputs |= {f"{x}@": partial(_on_day, inputs[x], first_day) for x in self.system.walks}
+        state = self.out[::every, 1:]
+        return np.broadcast_to(self.system.next_generation.reproduction_number(inputs, state), state.shape[:2])
+
+
+class Runner:
+    """Runs cover the fitted days and `days` more. Beds that the plan gives hold from the day `first`."""
+
+    def __init__(self, fit: FittedModel, plan: Plan, *, days: int, first: date, draws: int, seed: int) -> None:
+        future = damped if plan.walk == "damped" and fit.method != "least-squares" else _held
+        self.paths: Paths = fit.paths(draws).extended(days, np.random.default_rng(seed), future)
+        self.problem = problem = self.paths.problem
+        self.dates, self.draws, self.seed = problem.dates, draws, seed
+        self.signals = Signals(self.paths)
+        self.levers = Levers(problem, self.signals.model)
+        self._shares = {x: self.levers.add(f"{x}.share", 1.0) for x in self.signals.delayed}
+        with located("capacity"):
+            self.hospital = find_hospital(problem, self.levers, plan.capacity, self.signals.counts, first)
+        self._fitted = {flat(name): problem.value(name, self.paths.values) for name in problem.system.theta_names}
+        daily = self.paths.daily
+        self._walks = {flat(name.removesuffix(".walk")): daily[:, i] for i, name in enumerate(problem.system.walks)}
+        self._steps = problem.steps
+
+    @cached_property
+    def baseline(self) -> tuple[Run, dict[str, np.ndarray]]:
+        with located("capacity" if self.hospital else BASELINE):
+            # Solved more finely than a scenario must be, so that a mild one needs no steps of its own.
+            run, self._steps = self._solve(self.levers.variant(Scenario(BASELINE)), _TOLERANCE / 2)
+            return run, self._series(run)
+
+    def run(self, scenario: Scenario) -> tuple[Run, dict[str, np.ndarray]]:
+        """The solve, and each signal and hospital series on each of `dates`."""
+        base, unchanged = self.baseline
+        variant = self.levers.variant(scenario)
+        before = self.row(scenario.first)
+        if variant.moves_flows:
+            run = self._solve(variant, _TOLERANCE)[0]
+            run.out[:, : before + 1] = base.out[:, : before + 1]
+        else:
+            run = replace(base, variant=variant, inputs=self._inputs(variant))
+        series = self._series(run)
+        with np.errstate(invalid="ignore"):
+            for name in series.keys() & unchanged.keys():
+                same = np.abs(series[name] - unchanged[name]) < _ROUNDING * np.abs(unchanged[name])
+                series[name] = np.where(same, unchanged[name], series[name])
+        return run, series
+
+    def row(self, day: date | None) -> int:
+        """A day's place in `dates`."""
+        return 0 if day is None else (day - self.dates[0].date()).days
+
+    def _series(self, run: Run) -> dict[str, np.ndarray]:
+        found = self.signals.of(run)
+        for signal, lever in self._shares.items():
+            found[signal] = found[signal] * run.parameter(lever)
+        found |= self.hospital.series(run, found) if self.hospital else {}
+        return {name: np.broadcast_to(x, (self.draws, len(self.dates))) for name, x in found.items()}
+
+    def _solve(self, variant: Variant, tolerance: float) -> tuple[Run, int]:
+        """With the steps doubled until that changes little on a few draws, and until every draw is sound."""
+        system, inputs = compile_system(variant.model), self._inputs(variant)
+        theta = np.column_stack([np.broadcast_to(inputs[name], (self.draws, 1)) for name in system.theta_names])
+        daily = np.empty((self.draws, len(system.walks), len(self.dates)))
+        for row, walk in enumerate(system.walks):
+            daily[:, row] = inputs[walk]
+
+        def solve(steps: int, every: int = 1) -> np.ndarray:
+            return system.solve_many(
+                theta[::every], len(self.dates), daily=daily[::every], first_day=self.problem.first_day, steps=steps
+            )
+
+        steps, every = self._steps, max(self.draws // _PROBES, 1)
+        coarse, fault = solve(steps, every), "its rates are too high for the solver"
+        while steps <= MOST_STEPS:
+            fine = solve(2 * steps, every)
+            with np.errstate(invalid="ignore"):
+                settled = (np.abs(coarse - fine) <= tolerance * (np.abs(fine).max(axis=1, keepdims=True) + 1)).all()
+            if settled:
+                # Negative numbers that finer steps do not change are the model's own.
+                if negative := _negative(fine, system):
+                    fault = f"it drives {negative} below zero"
+                    break
+                out = solve(steps)
+                if np.isfinite(out).all() and not _negative(out, system):
+                    return Run(variant, system, inputs, out), steps
+                every = 1
+                fine = solve(2 * steps)
+            steps, coarse = 2 * steps, fine
+        raise InputError(f"{fault}. Check that rates stay moderate and positive, and shares between 0 and 1.")
+
+    def _inputs(self, variant: Variant) -> dict[str, Any]:
+        definitions, problem = variant.definitions, self.problem
+        inputs: dict[str, Any] = at(problem.first_day + 1.0 + np.arange(len(self.dates)))
+        inputs |= {name: x[:, None] for name, x in self._fitted.items()}
+        for name, value in definitions.values.items():
+            source = name
+            while source in definitions.copies:
+                source = definitions.copies[source]
+            if source in self._fitted:
+                inputs[name] = inputs[source]
+            elif isinstance(value, Prior):
+                inputs[name] = value.distribution().ppf(self._rng(name).random((self.draws, 1)))
+            elif isinstance(value, float):
+                inputs[name] = value
+            elif getattr(value, "kind", "") == "random_walk":
+                walk = self._walk(source, variant, inputs)
+                inputs |= {f"{name}.walk": walk, f"{name}.walk@": partial(_on_day, walk, problem.first_day)}
+        return inputs
+
+    def _walk(self, name: str, variant: Variant, inputs: Mapping[str, Any]) -> np.ndarray:
+        if name in self._walks:
+            return self._walks[name]
+        if name in variant.definitions.tables:
+            return variant.definitions.tables[name].on(self.dates)[None]
+        if f"{name}__scale" not in inputs:
+            raise InputError(f"the scale of the walk {in_users_words(name)} is a formula. Give a number or a prior.")
+        # A walk of the scenario's own takes its first step a week after the scenario starts.
+        start = variant.definitions.values.get("scenario__from", self.problem.first_day)
+        week = np.maximum((inputs["t"] - 1 - start) // 7, 0).astype(int)
+        steps = self._rng(name).standard_normal((week[-1], self.draws)).T
+        logs = np.hstack([np.zeros((self.draws, 1)), steps.cumsum(axis=1)])
+        return np.exp(inputs[f"{name}__scale"] * logs[:, week])
+
+    def _rng(self, name: str) -> np.random.Generator:
+        """Keyed by what is drawn, so that every scenario gets the same numbers for it."""
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+
+
+def _held(past: np.ndarray, scale: np.ndarray, weeks: int, rng: np.random.Generator) -> np.ndarray:
+    return np.repeat(past[:, -1:], weeks, axis=1)
+
+
+def _on_day(walk: np.ndarray, first_day: float, times: np.ndarray) -> np.ndarray:
+    day = np.clip(np.ceil(np.atleast_2d(times) - first_day) - 1, 0, walk.shape[1] - 1).astype(int)
+    return np.take_along_axis(walk, day, axis=1)
+
+
+def _negative(out: np.ndarray, system: System) -> str:
+    """The first compartment or count that goes below zero by more than half a person."""
+    names = [*system.compartments, *["a flow"] * (system.width - len(system.compartments))]
+    lowest = out.reshape(len(out), -1).min(axis=0).reshape(-1, system.width).min(axis=0)
+    return next((name for name, low in zip(names, lowest, strict=True) if low < -0.5), "")

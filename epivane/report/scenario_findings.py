@@ -1,0 +1,134 @@
+"""The first screen of a report on scenarios."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from epivane.inference.scenarios.plan import BASELINE
+from epivane.report import blocks, wording
+from epivane.report.blocks import Finding, Tone
+from epivane.report.scenario_view import View
+
+_MOST_ANSWER_CARDS = 4
+
+
+def alerts(view: View, warnings: list[str]) -> Markup:
+    sentences = [wording.sentence(text.removeprefix("The fit did not converge: ")) for text in warnings]
+    if not view.about["converged"]:
+        return blocks.alert(f"The {view.about['model']} fit did not converge.", *sentences)
+    return blocks.alert("These scenarios need care.", *sentences, tone="caution") if warnings else Markup()
+
+
+def cards(view: View) -> list[Finding]:
+    return [card for card in (_unchanged(view), _most_averted(view), _beds(view), _warning(view)) if card]
+
+
+def answer_cards(view: View) -> list[Finding]:
+    """Many answers stand in their table alone."""
+    rows = list(view.answers.itertuples()) if len(view.answers) <= _MOST_ANSWER_CARDS else []
+    return [
+        Finding(wording.capital(x.question), x.answer, x.detail, "bad" if math.isnan(x.value) else "plain")
+        for x in rows
+    ]
+
+
+def spread(row: Any) -> str:
+    """A count's 95% interval, where it has one."""
+    return wording.interval(row.low, row.high, amount) if row.low < row.high else ""
+
+
+def day_spread(view: View, row: Any) -> str:
+    if not row.low < row.high:
+        return ""
+    years = len({view.date(day).year for day in (row.low, row.median, row.high)}) > 1
+    return f"{wording.day(view.date(row.low), year=years)} to {wording.day(view.date(row.high), year=years)}"
+
+
+def amount(value: float) -> str:
+    return wording.estimate(value).replace("-", "−")
+
+
+def chance(view: View, probability: float) -> str:
+    """One curve, as least squares gives, either does a thing or does not."""
+    return wording.percent(probability) if view.about["method"] == "least-squares" else wording.chance(probability)
+
+
+def risk_tone(view: View, probability: float) -> Tone:
+    return "good" if probability <= view.about["risk"] else "caution" if probability < 0.5 else "bad"
+
+
+def _bracketed(text: str) -> str:
+    return f" (95%: {text})" if text else ""
+
+
+def _unchanged(view: View) -> Finding:
+    total, peak, when = (view.row(BASELINE, name) for name in ("total_cases", "peak", "peak_day"))
+    day, height = view.date(when.median), f"about {amount(peak.median)} a day"
+    if day == view.dates[-1]:
+        course = f"They are still rising at the end, at {height}."
+    elif day == view.dates[0]:
+        course = f"They are highest at the start, at {height}."
+    else:
+        course = f"They peak around {wording.day(day)}, at {height}."
+    detail = f"{wording.capital(view.span)}{_bracketed(spread(total))}. {course}"
+    return Finding("What if nothing is changed?", f"About {amount(total.median)} cases", detail)
+
+
+def _most_averted(view: View) -> Finding | None:
+    rows = {name: view.row(name, "cases_averted") for name in view.described}
+    if not rows:
+        return None
+    best = max(rows, key=lambda name: rows[name].median)
+    question = "Which scenario averts most?"
+    if rows[best].median < 0.5:
+        worst = min(rows, key=lambda name: rows[name].median)
+        added = -rows[worst].median
+        detail = f"‘{worst}’ adds about {amount(added)}." if added >= 0.5 else "Cases are the same as in the baseline."
+        return Finding("Do the scenarios avert cases?", "None does", detail)
+    totals = [view.draws(name, "cases").sum(axis=1, dtype=float) for name in (best, BASELINE)]
+    share = 1 - np.median(totals[0] / np.maximum(totals[1], 1e-300))
+    detail = f"‘{best}’ averts {chance(view, share)} of the baseline's cases{_bracketed(spread(rows[best]) and spread(rows[best]) + ' cases')}."
+    if deaths := view.row(best, "deaths_averted"):
+        detail += f" It averts about {amount(deaths.median)} deaths."
+    question = question if len(rows) > 1 else "What does the scenario avert?"
+    return Finding(question, f"About {amount(rows[best].median)} fewer", detail)
+
+
+def _beds(view: View) -> Finding | None:
+    needed, overflow = view.row(BASELINE, "beds_needed"), view.row(BASELINE, "overflow_probability")
+    if not needed:
+        return None
+    detail = f"If nothing is changed, the most patients at once is about {amount(needed.median)}{_bracketed(spread(needed))}."
+    others = [name for name in view.having("overflow_probability") if name != BASELINE]
+    if others:
+        safe = sum(view.row(name, "overflow_probability").median <= view.about["risk"] for name in others)
+        within = f"the chance of overflow within {100 * view.about['risk']:g}%"
+        if len(others) == 1:
+            detail += f" The scenario {'keeps' if safe else 'does not keep'} {within}."
+        else:
+            detail += f" Of {len(others)} scenarios, {safe or 'none'} {'keep' if safe > 1 else 'keeps'} {within}."
+    if not overflow:
+        return Finding("How many beds are needed?", f"About {amount(needed.median)}", detail)
+    if overflow.median > view.about["risk"]:
+        detail = (
+            f"If they overflow, it is around {wording.day(view.row(BASELINE, 'first_overflow_day').date)}. {detail}"
+        )
+    answer = wording.capital(f"{chance(view, overflow.median)} chance of overflow")
+    return Finding("Will the beds hold?", answer, detail, risk_tone(view, overflow.median))
+
+
+def _warning(view: View) -> Finding | None:
+    if not (raised := view.row(BASELINE, "warning_probability")):
+        return None
+    question, odds = "Is there an early warning?", f"If nothing is changed, the chance is {chance(view, raised.median)}"
+    condition = "that patients come faster than a full hospital discharges them."
+    if raised.median <= view.about["risk"]:
+        return Finding(question, "No", f"{odds} {condition}", "good")
+    first = view.row(BASELINE, "first_warning_day").date
+    when = "from the start" if first == view.dates[0] else f"from {wording.day(first)}"
+    answer = f"{'Yes' if raised.median >= 0.5 else 'Perhaps'}, {when}"
+    return Finding(question, answer, f"{odds} {condition} Kept up, that fills the beds.", "caution")
