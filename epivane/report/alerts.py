@@ -106,6 +106,15 @@ def on_places(names: Sequence[str], total: int, trouble: str, *, tone: blocks.To
     return blocks.alert(title, f"{wording.listing(names)}.", tone=tone) if names else Markup()
 
 
+def on_fits(courses: Sequence[tuple[str, Course]], total: int) -> Markup:
+    """The named locations' fits that failed, and those that came with a warning."""
+    failed = list(dict.fromkeys(name for name, course in courses if not course.fit.converged))
+    doubtful = list(dict.fromkeys(name for name, course in courses if course.is_doubtful))
+    return on_places(failed, total, "A fit did not converge") + on_places(
+        doubtful, total, "A fit came with a warning", tone="caution"
+    )
+
+
 def on_beaten(names: Sequence[str], total: int, target: str) -> Markup:
     trouble = f"The forecast of {wording.signal(target)} did no better than the baseline"
     return on_places(names, total, trouble, tone="caution")

@@ -85,7 +85,9 @@ class Chart:
     def points(
         self, x: ArrayLike, y: ArrayLike, name: str = "", *, colour: str = theme.INK, size: float = 5, **trace: Any
     ) -> Self:
-        return self._add(x, y, name, {"mode": "markers", "marker": {"color": colour, "size": size}, **trace})
+        return self._add(
+            x, y, name, {"mode": "markers", "marker": {"color": colour, "size": size}, "cliponaxis": False, **trace}
+        )
 
     def bars(self, x: ArrayLike, y: ArrayLike, name: str = "", *, colour: str = theme.BLUE, **trace: Any) -> Self:
         return self._add(x, y, name, {"type": "bar", "marker": {"color": colour}, **trace})

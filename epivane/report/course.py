@@ -44,6 +44,17 @@ class Course:
         return self.fit.method == "prior"
 
     @property
+    def is_doubtful(self) -> bool:
+        """It converged, but came with a warning, such as that the model misses the data."""
+        return self.fit.converged and bool(self.fit.warnings) and not self.is_prior
+
+    @property
+    def varying(self) -> list[str]:
+        """The parameters that change with time."""
+        others = (*self.fit.model.compartments, REPRODUCTION, GROWTH)
+        return [name for name, band in self.bands.items() if name not in others and np.ptp(band, axis=0).any()]
+
+    @property
     def reproduction_now(self) -> np.ndarray:
         """Five quantiles of R(t) on the last day; NaN for a model that has none."""
         return self.bands[REPRODUCTION][-1] if REPRODUCTION in self.bands else np.full(5, np.nan)
@@ -55,7 +66,8 @@ class Course:
 
     @property
     def method(self) -> str:
-        return wording.method(self.fit.method) + ("" if self.fit.converged else ", did not converge")
+        flaw = ", did not converge" if not self.fit.converged else ", with a warning" * self.is_doubtful
+        return wording.method(self.fit.method) + flaw
 
     @property
     def source(self) -> str:

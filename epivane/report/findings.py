@@ -62,7 +62,7 @@ def growth(series: Series, course: Course | None, outlook: Outlook | None) -> Fi
         if (chance >= GROWING and rise <= SHRINKING) or (chance <= SHRINKING and rise >= GROWING):
             assert outlook
             return Finding(_GROWTH, "The evidence is mixed", f"{detail} But {_rise(outlook)}", "caution")
-        return Finding(_GROWTH, answer, detail, tone)
+        return Finding(_GROWTH, answer, detail, "caution" if sound.is_doubtful and tone == "good" else tone)
     if outlook and math.isfinite(chance):
         return Finding(_GROWTH, answer, f"{wording.capital(_rise(outlook))} {reported}", tone)
     if course and course.fit.converged and course.growth_now.size:
@@ -82,9 +82,10 @@ def speed(series: Series, course: Course | None) -> Finding:
     if not course.fit.converged:
         detail = f"The fit gave {wording.ratio(median)} ({spread}; {course.source}). Do not act on that."
         return Finding(_SPEED, "R(t) is unreliable", detail, "caution")
-    detail = f"Each case infects about {wording.ratio(median)} others ({spread}; {wording.method(course.fit.method)})."
+    detail = f"Each case infects about {wording.ratio(median)} others ({spread}; {course.method})."
     pace = "With no recent reports, this rests on earlier weeks." if is_quiet(series) else _pace(course)
-    return Finding(_SPEED, f"R(t) is {wording.ratio(median)}", f"{detail} {pace}")
+    caveat = "" if course.varying else " This model assumes that behaviour never changed."
+    return Finding(_SPEED, f"R(t) is {wording.ratio(median)}", f"{detail} {pace}{caveat}")
 
 
 def ahead(outlooks: Sequence[Outlook]) -> Finding:
@@ -179,8 +180,8 @@ def _pace(course: Course) -> str:
     if low < 0 < high:
         range_ = f"from halving in {_time(low)} to doubling in {_time(high)}"
     else:
-        fastest, slowest = sorted([low, high], key=abs, reverse=True)
-        range_ = f"{_time(fastest)} to {_time(slowest)}"
+        fastest, slowest = map(_time, sorted([low, high], key=abs, reverse=True))
+        range_ = f"{fastest.removesuffix(' days') if slowest.endswith('days') else fastest} to {slowest}"
     return f"At that rate infections {verb} in {_time(median)} (95%: {range_})."
 
 

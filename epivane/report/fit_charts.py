@@ -11,7 +11,7 @@ from epivane.report import theme
 from epivane.report.chart import FAN_COLUMNS, UNHOVERED, Chart
 from epivane.report.course import REPRODUCTION, Course
 
-_BINS = 36
+_BINS = 44
 
 
 def trajectory(course: Course, name: str, axis: str, *, colour: str = theme.BLUE, height: int = 300) -> Chart:
@@ -24,8 +24,8 @@ def trajectory(course: Course, name: str, axis: str, *, colour: str = theme.BLUE
 def reproduction(course: Course) -> Chart:
     chart = trajectory(course, REPRODUCTION, "R(t)", colour=theme.VERMILION).level(1)
     bands = course.bands[REPRODUCTION]
-    # The first days' interval is mostly prior, and would otherwise flatten the rest.
-    top = max(1.15, bands[:, 3].max(), bands[len(bands) // 4 :].max())
+    # The first days' interval can be mostly prior, and would then flatten the rest.
+    top = max(1.15, min(1.6 * bands[:, 3].max(), bands.max()), bands[len(bands) // 4 :].max())
     chart.layout["yaxis"]["range"] = [0, float(1.08 * top)]
     return chart
 
@@ -79,7 +79,7 @@ def _spans_decades(samples: Sequence[np.ndarray]) -> bool:
 
 def _density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A smoothed histogram, which keeps the hard edges of a bounded prior."""
-    low, high = np.quantile(draws, [0.002, 0.998])
+    low, high = np.quantile(draws, [0.0002, 0.9998])
     if not high - low > 1e-9 * abs(high):
         return np.full(3, low), np.array([0.0, 1.0, 0.0])
     heights, edges = np.histogram(draws, _BINS, (low, high))

@@ -52,13 +52,13 @@ def fit_page(
     missing = alerts.on_places(left_out, len(counts.locations), "Nothing could be fitted")
     if len(places) == 1:
         return shell.page(kind="fit", title=places[0].name, subtitle=subtitle, body=[missing, views[0][1], *closing])
-    failed = [place.name for place in places if not all(each.fit.converged for each in courses[place.series.location])]
+    named = [(place.name, course) for place in places for course in courses[place.series.location]]
     body = [
-        alerts.on_places(failed, len(places), "A fit did not converge"),
+        alerts.on_fits(named, len(places)),
         missing,
         alerts.on_doubtful_fit(places[0].course) if fits[0].method == "prior" else "",
         blocks.findings([overview.growth_finding(places), *overview.largest_finding(places)]),
-        overview.section("Locations", overview.table(places)),
+        overview.section("Locations", overview.table(places, best_model=comparison is not None)),
         *closing,
     ]
     return shell.page(
@@ -81,7 +81,10 @@ def _one_location(counts: Counts, series: Series, courses: Sequence[Course], com
             fit_sections.fit_quality(first),
         ]
     sections = {
-        "Model and data": [fit_sections.predictive_check(course, counts) for course in courses],
+        "Model and data": [
+            alerts.on_doubtful_fit(None if course is first else course) + fit_sections.predictive_check(course, counts)
+            for course in courses
+        ],
         "Transmission": [fit_sections.transmission(course) for course in courses],
         "Parameters": [fit_sections.parameters(course) for course in courses],
     }

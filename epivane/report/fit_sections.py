@@ -10,16 +10,17 @@ from markupsafe import Markup
 
 from epivane.data import Counts
 from epivane.inference.checks import GOOD_ESS, GOOD_R_HAT
-from epivane.report import blocks, fit_charts, wording
+from epivane.models import Model
+from epivane.report import blocks, fit_charts, glossary, wording
 from epivane.report.blocks import Cell, Finding
-from epivane.report.course import GROWTH, REPRODUCTION, Course
+from epivane.report.course import REPRODUCTION, Course
 
 _MOST_SMALL_CHARTS = 18
 _ROOM_FOR_THE_DATA = 0.9
 _METHODS = {
     "nuts": f"NUTS samples the full posterior. R-hat should be at most {GOOD_R_HAT}, and each ESS at least {GOOD_ESS}.",
     "laplace": (
-        "The Laplace approximation is fast, but its intervals are approximate, and it has no chains for R-hat to "
+        "It is fast, but its intervals are approximate, and it has no chains for R-hat to "
         "compare. For a decision that rests on these intervals, fit this location with --method nuts."
     ),
     "least-squares": "Least squares gives one best fit and no measure of its uncertainty. For that, use --method nuts.",
@@ -37,17 +38,17 @@ def transmission(course: Course) -> Markup:
     """R(t), each parameter that varies, and the compartments."""
     source = _source(course)
     compartments = [name for name in course.fit.model.compartments if name in course.bands]
-    varying = [name for name in course.bands if name not in (*compartments, REPRODUCTION, GROWTH)]
     charts = []
     if REPRODUCTION in course.bands:
-        caption = (
-            f"People infected by each case: above 1, the epidemic grows. The latest days are the least sure. {source}"
-        )
+        caption = f"People infected by each case: above 1, the epidemic grows. {source}"
         charts.append(blocks.chart(fit_charts.reproduction(course), "Reproduction number R(t)", caption))
-    for name in varying[:5]:
+    for name in course.varying[:5]:
         title, axis = ("Transmission rate β(t)", "β(t), per day") if name == "beta" else (f"{name}(t)", name)
         charts.append(blocks.chart(fit_charts.trajectory(course, name, axis), title, source))
-    small = [blocks.chart(fit_charts.compartment(course, name), name) for name in compartments[:_MOST_SMALL_CHARTS]]
+    small = [
+        blocks.chart(fit_charts.compartment(course, name), glossary.compartment(course.fit.model, name))
+        for name in compartments[:_MOST_SMALL_CHARTS]
+    ]
     shown = _first_of(len(small), len(compartments))
     remark = f"The number of people in each state of the model{shown}. They are inferred, not counted. {source}"
     return (
@@ -61,6 +62,9 @@ def predictive_check(course: Course, counts: Counts) -> Markup:
         period = None if counts.is_level(signal) else counts.period
         axis = wording.axis(signal, period)
         held = f"The 95% band holds {wording.percent(_held(rows))} of these reports. " * course.has_intervals
+        held += "A report that covers several periods is shown as its average. " * bool(
+            period and rows.days.max() > period
+        )
         chart = fit_charts.predictive_check(rows, axis, period, intervals=course.has_intervals)
         chart.starts_on_log_scale = course.is_prior
         charts.append(blocks.chart(chart, f"{axis}: the model beside the data", held + _source(course)))
@@ -73,7 +77,7 @@ def parameters(course: Course) -> Markup:
     sampled = fit.method == "nuts"
     headers = ["Parameter", "Median", "95% interval"] if course.has_intervals else ["Parameter", "Best fit"]
     headers += ["R-hat", "Bulk ESS", "Tail ESS"] * sampled
-    rows = {row.parameter: _parameter_row(row)[: len(headers)] for row in course.summary.itertuples()}
+    rows = {row.parameter: _parameter_row(fit.model, row)[: len(headers)] for row in course.summary.itertuples()}
     steps = [name for name in rows if "[" in name]
     tables = blocks.table(headers, (row for name, row in rows.items() if name not in steps)) + blocks.folded(
         f"{len(steps)} more, by week, day or group",
@@ -87,8 +91,7 @@ def parameters(course: Course) -> Markup:
 
 def fit_quality(course: Course) -> Finding:
     question = "Can the fit be trusted?"
-    method = wording.capital(wording.method(course.fit.method))
-    detail = f"{method}. {_diagnostics(course)}"
+    detail = f"Method: {wording.method(course.fit.method)}. {_diagnostics(course)}"
     if course.has_intervals and len(course.check):
         detail += f" The model's 95% band holds {wording.percent(_held(course.check))} of the reports."
     if not course.fit.converged:
@@ -98,7 +101,7 @@ def fit_quality(course: Course) -> Finding:
     if course.fit.method != "nuts":
         limit = "Its intervals are approximate." if course.has_intervals else "It gives no measure of uncertainty."
         return Finding(question, "Converged", f"{detail} {limit}")
-    return Finding(question, "Converged", f"{detail} That does not test its forecasts: a backtest does.", "good")
+    return Finding(question, "Converged", f"{detail} Only a backtest tests forecasts.", "good")
 
 
 def starting_point(course: Course) -> list[Finding]:
@@ -136,7 +139,11 @@ def _priors(course: Course) -> Markup:
         if all(np.isfinite(draws).any() for draws in pair)
     }
     charts = [
-        blocks.chart(fit_charts.prior_and_posterior(name, *pairs[name]), name)
+        blocks.chart(
+            fit_charts.prior_and_posterior(name, *pairs[name]),
+            name,
+            f"Prior: {glossary.prior(course.fit.problem.priors[name])}",
+        )
         for name in list(pairs)[:_MOST_SMALL_CHARTS]
     ]
     remark = (
@@ -146,12 +153,13 @@ def _priors(course: Course) -> Markup:
     return blocks.heading("Priors against posteriors") + blocks.footnote(remark) + blocks.grid(charts, small=True)
 
 
-def _parameter_row(row: pd.Series) -> list[str | Cell]:
+def _parameter_row(model: Model, row: pd.Series) -> list[str | Cell]:
     r_hat = Cell(
         f"{row.r_hat:.3f}" if math.isfinite(row.r_hat) else wording.MISSING, tone=_tone(row.r_hat > GOOD_R_HAT)
     )
     sizes = [Cell(wording.count(size), tone=_tone(size < GOOD_ESS)) for size in (row.ess_bulk, row.ess_tail)]
-    return [row.parameter, wording.number(row.median), wording.interval(row.low, row.high), r_hat, *sizes]
+    name = Cell(row.parameter, below=glossary.parameter(model, row.parameter))
+    return [name, wording.number(row.median), wording.interval(row.low, row.high), r_hat, *sizes]
 
 
 def _diagnostics(course: Course) -> str:
@@ -159,7 +167,7 @@ def _diagnostics(course: Course) -> str:
     if course.fit.method != "nuts" or not found:
         return ""
     return (
-        f"The largest R-hat is {found['r_hat']:.3f}, the smallest effective sample size "
+        f"The worst R-hat is {found['r_hat']:.3f} and effective sample size "
         f"{wording.count(found['ess_bulk'])}, and {found['divergences']:.1%} of draws diverged."
     )
 
@@ -169,7 +177,7 @@ def _held(check: pd.DataFrame) -> float:
 
 
 def _source(course: Course) -> str:
-    return f"{'' if course.fit.converged else '⚠ '}From the {course.source}."
+    return f"{'' if course.fit.converged and not course.is_doubtful else '⚠ '}From the {course.source}."
 
 
 def _first_of(shown: int, total: int) -> str:

@@ -104,7 +104,6 @@ def _many_locations(locations: Sequence[_Location], record: TrackRecord) -> Mark
     leaders = {target: record.leader(target) for target in places}
     target, main = max(places.items(), key=lambda item: len(item[1]))
     forecasts = {place.index: place.outlook for place in main if place.outlook}
-    failed = [each.name for each in locations if each.course and not each.course.fit.converged]
     beaten = [locations[index].name for index, each in forecasts.items() if each.record and each.record.no_better]
     cards = [
         overview.growth_finding(main),
@@ -114,7 +113,7 @@ def _many_locations(locations: Sequence[_Location], record: TrackRecord) -> Mark
     ]
     return blocks.join(
         [
-            alerts.on_places(failed, len(locations), "The fit did not converge"),
+            alerts.on_fits([(each.name, each.course) for each in locations if each.course], len(locations)),
             alerts.on_records(leaders.values(), where="over all locations"),
             alerts.on_beaten(beaten, len(main), target),
             blocks.findings(cards),

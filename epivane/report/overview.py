@@ -43,23 +43,24 @@ class Place:
 
 def section(title: str, tables: str) -> Markup:
     search = Markup('<input class="filter" type="search" placeholder="Find a location" aria-label="Find a location">')
-    hint = blocks.footnote("Choose a name for its full report, or a heading to sort by it. The table scrolls.")
+    hint = blocks.footnote("Choose a name for its full report, or a heading to sort by it.")
     return blocks.section(title, hint, search, tables)
 
 
-def table(places: Sequence[Place]) -> Markup:
+def table(places: Sequence[Place], *, best_model: bool = False) -> Markup:
     """Those that are probably growing come first, and then the rest; each largest first."""
     ordered = sorted(places, key=lambda place: (not place.chance >= findings.GROWING, -_known(place.series.week())))
     first = places[0]
+    noun = wording.capital(first.series.noun.removeprefix("total "))
     fitted = any(place.course for place in places)
     headers = [
         "Location",
         "Last 12 weeks",
-        "Latest" if first.series.is_level else "Latest week",
+        f"{noun}, latest" + " week" * (not first.series.is_level),
         "Change",
         "Chance of growth",
     ]
-    headers += ["R(t)"] * fitted
+    headers += ["R(t)"] * fitted + ["Best model"] * best_model
     if first.outlook:
         span = wording.duration(first.outlook.days(first.outlook.step(HEADLINE_DAYS)))
         headers += [f"Next {span}" if first.outlook.cumulative else f"In {span}", "Backtest error"]
@@ -70,13 +71,15 @@ def table(places: Sequence[Place]) -> Markup:
             *_reported(place.series),
             _growth(place),
             *([_reproduction(place.course)] * fitted),
+            *([place.course.fit.model.name] if best_model and place.course else []),
             *([_ahead(place.outlook), relative_cell(place.outlook.record)] if place.outlook else []),
         ]
         for place in ordered
     ]
     methods = wording.listing(dict.fromkeys(wording.method(p.course.fit.method) for p in places if p.course))
     legend = (
-        "Small figures are 95% intervals. " + f"R(t) and the chance of growth are from each fit: {methods}. " * fitted
+        "Small figures are 95% intervals, and ⚠ marks a warning. "
+        + f"R(t) and the chance that infections are growing are from each fit, by {methods}. " * fitted
     )
     if first.outlook:
         legend += (
@@ -111,7 +114,7 @@ def growth_finding(places: Sequence[Place]) -> Finding:
     detail = f"Probably shrinking in {falling:,}, and unclear in {rest:,}. "
     detail += f"No reports for two weeks in {quiet:,}. " * bool(quiet)
     detail += f"“Probably” is a chance of at least {wording.percent(findings.GROWING)}."
-    answer = f"Probably in {len(rising):,} of {len(places):,}" if rising else f"Not clearly in any of {len(places):,}"
+    answer = f"Probably in {len(rising):,} of {len(places):,}" if rising else "Not clearly anywhere"
     return Finding("Is it growing?", answer, detail, "bad" if rising else "plain")
 
 
@@ -145,7 +148,7 @@ def ahead_finding(outlooks: Sequence[Outlook], names: Sequence[str]) -> Finding:
 
 def _reported(series: Series) -> list[Cell]:
     week, before = series.week(), series.week(1)
-    change = week / before - 1 if before > 0 else math.nan
+    change = week / before - 1 if before > 0 and max(week, before) >= FEWEST_EVENTS else math.nan
     return [Cell(wording.count(week), week), Cell("+" * (change >= 0.005) + wording.percent(change), change)]
 
 

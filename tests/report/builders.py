@@ -2,7 +2,7 @@
 
 import html
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.stats import norm
 from epivane.data import read
 from epivane.evaluation.truth import truth_table, with_truth
 from epivane.forecasters.protocol import LEVELS, QUANTILE_COLUMNS
+from epivane.models import Prior, load_model
 from epivane.report.pages import forecast_page
 
 RUN = {
@@ -90,12 +91,13 @@ class KnownFit:
     warnings: tuple = ()
     name: str = "sir"
     notes = ()
+    problem = SimpleNamespace(priors={"gamma": Prior("LogNormal", (-1.6, 1))})
     signals = ("cases",)
     diagnostics = {"r_hat": 1.004, "ess_bulk": 900.0, "divergences": 0.0}
 
     @property
     def model(self):
-        return SimpleNamespace(name=self.name, compartments=("I",))
+        return replace(load_model("sir"), name=self.name)
 
     def trajectories(self, draws):
         dates = pd.date_range(end=self.counts.end, periods=30)

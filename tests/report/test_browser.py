@@ -82,9 +82,9 @@ def test_many_locations_sort_filter_and_open(open_report):
     page = open_report(report(counts, fits=[KnownFit(counts, "Kolda", converged=False)]))
     assert "did not converge in 1 of 3 locations: Kolda" in page.locator("#home .alert").first.inner_text()
 
-    page.get_by_role("button", name="Latest week").click()
+    page.get_by_role("button", name="Cases, latest week").click()
     assert first_column(page) == ["Thiès", "Dakar", "Kolda"]
-    page.get_by_role("button", name="Latest week").click()
+    page.get_by_role("button", name="Cases, latest week").click()
     assert first_column(page) == ["Kolda", "Dakar", "Thiès"]
     page.locator(".sortable").get_by_role("button", name="Location").click()
     assert first_column(page) == ["Dakar", "Kolda", "Thiès"]

@@ -16,7 +16,7 @@ def test_growth_reproduction_number_and_doubling_time(counts):
     assert "over 99% (sir model, NUTS)" in text
     # 1 + 5 × (0.05 ± 1.96 × 0.01), and ln 2 over the same rates.
     assert "R(t) is 1.25" in text and "1.15 to 1.35" in text
-    assert "double in 14 days (95%: 10 days to 23 days)" in text
+    assert "double in 14 days (95%: 10 to 23 days)" in text
     assert "700, against 700 the week before" in text
 
 
