@@ -121,10 +121,13 @@ def build(
     for each in signals:
         assert each.kind is not None
         span = each.span if each.kind == "count" else np.full(len(each), -1)
-        arrays = (each.as_of if vintaged else each.day, each.day, each.place, span)
-        records[each.signal] = Records(each.kind, *(a.astype(np.int32) for a in arrays), each.value + 0.0).compacted()  # type: ignore[call-arg]
+        known = each.as_of if vintaged else each.day
+        known, day, place, span = (np.asarray(array, np.int32) for array in (known, each.day, each.place, span))
+        records[each.signal] = Records(each.kind, known, day, place, span, each.value + 0.0).compacted()
     vintages = np.unique(np.concatenate([np.unique(each.as_of) for each in counted])).tolist() if vintaged else []
     history = History(records, tuple(labels), step, 7 if per_week else step, origin, tuple(vintages), derives_active)
+    if all(history.is_level(each.signal) and each.value.max() < 0 for each in counted):
+        raise InputError(f"{counted[0].source}: every value of {counted[0].header!r} is negative. Check --column.")
     if history.daily and not (len(history.days) and any(history.periods(s).span.any() for s in history.signals)):
         raise InputError("The input has no whole week from Sunday to Saturday. Leave out --per week.")
     return history

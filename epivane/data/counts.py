@@ -105,7 +105,7 @@ class Counts:
         digest = hashlib.sha256(json.dumps(about).encode())
         for records in self._history.records.values():
             for name in ARRAYS:
-                digest.update(np.ascontiguousarray(getattr(records, name), dtype="<f8"))
+                digest.update(np.ascontiguousarray(getattr(records, name), dtype="<f8").data)
         return digest.hexdigest()
 
     @property

@@ -58,9 +58,9 @@ def add_table(found: Places, source: Any, notes: list[str]) -> None:
         )
     else:
         rows = {}
-        for row in np.flatnonzero(~np.isnan(size)):
+        for row in np.flatnonzero(~np.isnan(size)).tolist():
             if place := matches[key][key.codes[row]]:
-                rows.setdefault(place, []).append(int(row))
+                rows.setdefault(place, []).append(row)
     names = [each for each in others if each is not key and {"name", "nom"} & set(vocabulary.words(each.header))]
     for place, candidates in rows.items():
         row = _one_row(sheet, place, candidates, size, [each for each in others if each is not key])

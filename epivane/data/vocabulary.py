@@ -74,7 +74,7 @@ _PLACES = [
 ]
 _PLACE_FILLERS = _set(
     "name names nom lib libelle code codes id abbr abbreviation value and or of de du la territories key reporting "
-    "health alpha 2 3 short aggregation"
+    "health alpha short aggregation"
 )
 _PLACE_CODES = _set("fips code abbreviation abbr geoid")
 _TIME = {
@@ -174,7 +174,7 @@ def could_be_place_name(header: str) -> bool:
     found = set(words(header))
     if all(word.isdigit() for word in found):
         return bool(header)
-    return not found & (_NOT_A_COUNT | _OTHER_MEASURES | _TOTAL | _CUMULATIVE) - {"ma", "id", "par", "7", "14"}
+    return not found & (_NOT_A_COUNT | _OTHER_MEASURES | _TOTAL | _CUMULATIVE) - {"7", "14", "100"}
 
 
 def is_personal(header: str) -> bool:
@@ -202,6 +202,7 @@ def place_rank(header: str) -> int | None:
     found = set(words(header))
     if level := re.fullmatch(r"(?:adm|admin) ([0-3])(?: name| code| pcode| iso)?", " ".join(words(header))):
         return int(level[1]) + 1
+    found -= {"2", "3"} if found & {"iso", "alpha", "code"} else set()
     if found and found <= _set("continent exp who region") and found & {"continent", "who"}:
         return len(_PLACES) + 1
     if found - _PLACE_FILLERS - _PLACE_CODES - frozenset().union(*_PLACES):

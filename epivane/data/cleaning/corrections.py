@@ -64,7 +64,7 @@ def never_falling(total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _undo_jumps(total: np.ndarray) -> np.ndarray:
     total = total.copy()
-    for fall in np.flatnonzero(total[1:] < total[:-1]) + 1:
+    for fall in (np.flatnonzero(total[1:] < total[:-1]) + 1).tolist():
         drop = total[fall - 1] - total[fall]
         first = max(fall - _SLIP_ROWS - 1, 0)
         rises = np.diff(total[first:fall])

@@ -86,13 +86,20 @@ def _spikes(value: np.ndarray, span: np.ndarray, rate: np.ndarray, step: int) ->
     here = rate[when, place]
     earlier = grids.windows(rate, when - span[when, place], place, _BEFORE)
     later = grids.windows(rate, when, place, range(1, 8 if step == 1 else 3))
-    before, after = grids.row_medians(earlier), grids.row_medians(later)
+    highest, after = np.fmax.reduce(earlier, axis=1), grids.row_medians(later)
+    # Seven weeks are long enough for a wave to rise, so a week is measured against the highest of them.
+    before = grids.row_medians(earlier) if step == 1 else highest
+    # Where most days are zero, reports come in batches, and the last batch may be weeks back.
+    sparse = np.flatnonzero(before < 1)
+    month = grids.windows(rate, (when - span[when, place])[sparse], place[sparse], range(-27, 1))
+    highest[sparse] = np.fmax.reduce(month, axis=1)
     # Growth looks like a spike until the next reports come, so the newest rows must stand out further.
     confirmed = np.isfinite(later).sum(axis=1) >= (3 if step == 1 else 1)
     factor = np.where(confirmed, 3, 5) * (1 if step == 1 else 1.6)
-    found = (here > 2 * np.fmax.reduce(earlier, axis=1)) & (here > factor * before) & ~(here <= 3 * after)
+    found = (here > 2 * highest) & (here > factor * before) & ~(here <= 3 * after)
     found &= (np.isfinite(earlier).sum(axis=1) >= 4) & ((before >= 1) | confirmed)
     spike, usual = np.zeros(value.shape, bool), np.zeros(value.shape)
     spike[when[found], place[found]] = True
-    usual[when, place] = np.where(confirmed, (before + after) / 2, before)
+    around = np.hstack([earlier if step == 1 else earlier[:, -2:], later])
+    usual[when[found], place[found]] = np.nan_to_num(grids.row_means(around[found]))
     return spike, usual

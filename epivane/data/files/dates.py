@@ -153,18 +153,18 @@ def parse_dates(
     if all((days[order] == days[possible[0]]).all() for order in possible):
         return days[possible[0]]
     index = next(i for i in range(len(texts)) if len({days[order][i] for order in possible}) > 1)
-    order = _as_a_series({order: days[order][shaped] for order in possible})
-    if order is None:
+    regular = _as_a_series({order: days[order][shaped] for order in possible})
+    if regular is None:
         raise InputError(
             f"{place(index)}: {texts[index]!r} could be day first or month first, and the other dates do not decide. "
             "Give --day-first or --month-first."
         )
     if "dmy" in possible and "mdy" in possible:
         notes.append(
-            f"Dates such as {texts[index]} are read {_ORDERS[order]}, which makes them a regular series. "
+            f"Dates such as {texts[index]} are read {_ORDERS[regular]}, which makes them a regular series. "
             "--day-first or --month-first overrides that."
         )
-    return days[order]
+    return days[regular]
 
 
 def _as_a_series(days: dict[str, np.ndarray]) -> str | None:

@@ -77,7 +77,7 @@ def numbers(sheet: Sheet, column: Column) -> np.ndarray:
     values = np.full(len(plain), np.nan)
     values[plain] = column.cells.filter(plain).cast(pa.float64()).to_numpy()
     others, hidden = {}, []
-    for code, text in zip(np.flatnonzero(~plain), column.cells.filter(~plain).to_pylist(), strict=True):
+    for code, text in zip(np.flatnonzero(~plain).tolist(), column.cells.filter(~plain).to_pylist(), strict=True):
         if _SUPPRESSED.fullmatch(text) or is_missing(text):
             hidden += [text] if text else []
         else:

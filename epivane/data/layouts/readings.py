@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class Readings:
 def joined(pieces: list[Readings]) -> Readings:
     if len(pieces) == 1:
         return pieces[0]
-    return replace(pieces[0], **{name: np.concatenate([getattr(each, name) for each in pieces]) for name in _ARRAYS})
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces]) for name in _ARRAYS}
+    return replace(pieces[0], **arrays)
 
 
 @dataclass

@@ -62,9 +62,7 @@ def stack_locations(sheet: Sheet, free: list[Column]) -> Sheet | None:
     totals = [each for each in free if vocabulary.is_total_label(each.header)]
     columns = [each for each in free if each not in totals and is_numeric(each)]
     texts = [each for each in free if each.sample and not is_numeric(each) and not _is_remark(each)]
-    measures = [vocabulary.measure(each.header) for each in columns]
-    named_alike = all(vocabulary.could_be_place_name(each.header) for each in columns) and not any(measures)
-    if len(columns) < 2 or texts or not named_alike or len(totals) > 1:
+    if len(columns) < 2 or texts or not _are_place_names([each.header for each in columns]) or len(totals) > 1:
         return None
     if totals:
         parts = np.nansum([numbers(sheet, each) for each in columns])
@@ -76,6 +74,14 @@ def stack_locations(sheet: Sheet, free: list[Column]) -> Sheet | None:
         "If they are signals, name them, such as --column cases=HEADER."
     )
     return _stacked(replace(sheet, columns=[each for each in sheet.columns if each not in totals]), columns, "location")
+
+
+def _are_place_names(headers: list[str]) -> bool:
+    """Among many names a few may look like measures, as Long Island does. Among codes, DC is not deaths."""
+    if len(headers) >= 5 and all(len(header) == 2 for header in headers):
+        return True
+    unlike = sum(not vocabulary.could_be_place_name(header) for header in headers)
+    return unlike <= len(headers) // 8 and not any(map(vocabulary.measure, headers))
 
 
 def _is_remark(column: Column) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -92,7 +93,7 @@ def _lone_number(free: list[Column]) -> list[Column]:
     return numeric if len(numeric) == 1 and vocabulary.could_be_place_name(numeric[0].header) else []
 
 
-def _of_one_signal(sheet: Sheet, columns: list[tuple[Column, vocabulary.Measure | None]]) -> list[Choice]:
+def _of_one_signal(sheet: Sheet, columns: Sequence[tuple[Column, vocabulary.Measure | None]]) -> list[Choice]:
     """Columns such as `value` or `total`, whose signal is in the file's name or title, or else is cases."""
     kinds = [measure and measure.kind for _, measure in columns]
     if not columns or len(set(kinds)) < len(kinds):

@@ -72,3 +72,8 @@ def test_hubei_on_13_february():
 def test_fast_growth_is_no_backlog():
     daily = np.round(5 * 2 ** (np.arange(30) / 2)).tolist()
     assert smooth(series(daily)) == daily
+
+
+def test_the_start_of_a_season_is_no_backlog():
+    weekly = [1, 2, 1, 2, 3, 8, 24, 60]
+    assert smooth(series(weekly, every="7D")) == weekly

@@ -148,3 +148,13 @@ def test_hostile_names_stay_text_in_a_spreadsheet(read_text):
     counts = read_text(lines("date,location,cases", *(f"2021-03-01,{name},1" for name in names)))
     assert set(counts.locations) == set(read_text(printed(counts)).locations) == set(names)
     assert "\n'=1+1,2021-03-01" in printed(counts)
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["AL,DC,ID,MA,IN,NY", "Region 1,Region 2,Region 3", "New York,Long Island,Albany,Erie,Kings,Bronx,Queens,Nassau"],
+)
+def test_places_whose_names_look_like_other_headers(read_text, names):
+    cells = ",5" * len(names.split(","))
+    counts = read_text(lines(f"date,{names}", f"2021-03-01{cells}", f"2021-03-02{cells}"))
+    assert (counts.signals, set(counts.locations)) == (("cases",), set(names.split(",")))
