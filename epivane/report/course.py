@@ -74,6 +74,10 @@ class Course:
         """What made these numbers: it goes beside every one of them."""
         return f"{self.fit.model.name} model, {self.method}"
 
+    def period(self, signal: str) -> int | None:
+        """The days that a usual report of this signal covers; None for a level."""
+        return None if self.fit.model.observations()[signal].is_level else self.fit.problem.period
+
     @cached_property
     def check(self) -> pd.DataFrame:
         return self.fit.predictive_check()

@@ -12,7 +12,7 @@ from epivane.errors import InputError
 from epivane.evaluation.scores import BASELINE
 from epivane.forecasters.registry import ENSEMBLE
 from epivane.report import fit_charts, forecast_charts, theme, wording
-from epivane.report.chart import Chart, literal
+from epivane.report.chart import Chart
 from epivane.report.course import REPRODUCTION, Course
 from epivane.report.series import Series, place_name, split
 
@@ -52,12 +52,7 @@ def backtest_figure(
 def fit_figure(fit: FittedModel) -> Figure:
     """Each fitted signal beside the model, above R(t)."""
     course = Course.of(fit)
-    charts = [
-        fit_charts.predictive_check(rows, signal, period=int(rows.days.min()), intervals=course.has_intervals)
-        for signal, rows in course.check.groupby("signal", sort=False)
-    ]
-    for chart, signal in zip(charts, course.check.signal.unique(), strict=True):
-        chart.layout["yaxis"]["title"]["text"] = literal(wording.axis(signal, None))
+    charts = [fit_charts.predictive_check(course, signal) for signal in fit.signals]
     if REPRODUCTION in course.bands:
         charts.append(fit_charts.reproduction(course))
     return _stacked(charts).to_plotly(f"{fit.location}: {course.source}")

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from epivane.report import theme
+from epivane.report import theme, wording
 from epivane.report.chart import FAN_COLUMNS, UNHOVERED, Chart
 from epivane.report.course import REPRODUCTION, Course
 
@@ -37,12 +36,14 @@ def compartment(course: Course, name: str) -> Chart:
     return chart
 
 
-def predictive_check(check: pd.DataFrame, axis: str, period: int | None, *, intervals: bool = True) -> Chart:
+def predictive_check(course: Course, signal: str) -> Chart:
     """The data over what the model would have reported. A report that covers several periods is shown per period."""
-    share = (period / check.days.to_numpy(float))[:, None] if period else np.ones((len(check), 1))
+    check, period = course.check[course.check.signal == signal], course.period(signal)
+    share = (period / check.days.to_numpy(float))[:, None] if period else 1
     dates, values = check.date.to_numpy(), check[[*FAN_COLUMNS, "observed"]].to_numpy(float) * share
-    chart = Chart(y=axis, counts=True, height=300)
-    if intervals:
+    chart = Chart(y=wording.axis(signal, period), counts=True, height=300)
+    chart.starts_on_log_scale = course.is_prior
+    if course.has_intervals:
         chart.fan(dates, values[:, :5])
     else:
         chart.line(dates, values[:, 2], "Best fit")

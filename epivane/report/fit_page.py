@@ -40,10 +40,7 @@ def fit_page(
         Place(index, place_name(counts, one.location), one, courses[one.location][0])
         for index, one in enumerate(series.values())
     ]
-    views = [
-        (place.name, _one_location(counts, place.series, courses[place.series.location], comparison))
-        for place in places
-    ]
+    views = [(place.name, _one_location(place.series, courses[place.series.location], comparison)) for place in places]
     models = wording.listing(dict.fromkeys(fit.model.name for fit in fits))
     methods = wording.listing(dict.fromkeys(wording.method(fit.method) for fit in fits))
     subtitle = f"{about(counts)} Model: {models}. Method: {methods}."
@@ -66,7 +63,7 @@ def fit_page(
     )
 
 
-def _one_location(counts: Counts, series: Series, courses: Sequence[Course], comparison: pd.DataFrame | None) -> Markup:
+def _one_location(series: Series, courses: Sequence[Course], comparison: pd.DataFrame | None) -> Markup:
     first = courses[0]
     ranking = None if comparison is None else comparison[comparison.location == series.location]
     compared = ranking is not None and len(ranking) > 1
@@ -82,7 +79,7 @@ def _one_location(counts: Counts, series: Series, courses: Sequence[Course], com
         ]
     sections = {
         "Model and data": [
-            alerts.on_doubtful_fit(None if course is first else course) + fit_sections.predictive_check(course, counts)
+            alerts.on_doubtful_fit(None if course is first else course) + fit_sections.predictive_check(course)
             for course in courses
         ],
         "Transmission": [fit_sections.transmission(course) for course in courses],

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from epivane.data import Counts
 from epivane.inference.checks import GOOD_ESS, GOOD_R_HAT
 from epivane.models import Model
 from epivane.report import blocks, fit_charts, glossary, wording
@@ -27,11 +26,9 @@ _METHODS = {
 }
 
 
-def fit_section(course: Course, counts: Counts) -> Markup:
+def fit_section(course: Course) -> Markup:
     """The checks on the fit behind a forecast."""
-    return blocks.section(
-        "Model fit", predictive_check(course, counts), blocks.heading("Parameters"), parameters(course)
-    )
+    return blocks.section("Model fit", predictive_check(course), blocks.heading("Parameters"), parameters(course))
 
 
 def transmission(course: Course) -> Markup:
@@ -56,18 +53,14 @@ def transmission(course: Course) -> Markup:
     )
 
 
-def predictive_check(course: Course, counts: Counts) -> Markup:
+def predictive_check(course: Course) -> Markup:
     charts = []
     for signal, rows in course.check.groupby("signal", sort=False):
-        period = None if counts.is_level(signal) else counts.period
-        axis = wording.axis(signal, period)
-        held = f"The 95% band holds {wording.percent(_held(rows))} of these reports. " * course.has_intervals
-        held += "A report that covers several periods is shown as its average. " * bool(
-            period and rows.days.max() > period
-        )
-        chart = fit_charts.predictive_check(rows, axis, period, intervals=course.has_intervals)
-        chart.starts_on_log_scale = course.is_prior
-        charts.append(blocks.chart(chart, f"{axis}: the model beside the data", held + _source(course)))
+        period = course.period(signal)
+        caption = f"The 95% band holds {wording.percent(_held(rows))} of these reports. " * course.has_intervals
+        caption += "A report of several periods is shown as their average. " * bool(period and rows.days.max() > period)
+        title = f"{wording.axis(signal, period)}: the model beside the data"
+        charts.append(blocks.chart(fit_charts.predictive_check(course, signal), title, caption + _source(course)))
     return blocks.grid(charts)
 
 

@@ -58,10 +58,10 @@ def forecast_page(
     if len(locations) == 1:
         [only] = locations
         scores = score_sections.backtest_section(record, counts.period, only.past)
-        body = [failures, _one_location(only, counts, details, scores), *closing]
+        body = [failures, _one_location(only, details, scores), *closing]
         return shell.page(kind="forecast", title=only.name, subtitle=subtitle, body=body)
     views = [
-        (each.name, _one_location(each, counts, details, score_sections.local_backtest_section(record, each.past)))
+        (each.name, _one_location(each, details, score_sections.local_backtest_section(record, each.past)))
         for each in locations
     ]
     body = [failures, _many_locations(locations, record), score_sections.backtest_section(record, counts.period, {})]
@@ -69,7 +69,7 @@ def forecast_page(
     return shell.page(kind="forecast", title=title, subtitle=subtitle, body=[*body, *closing], views=views)
 
 
-def _one_location(location: _Location, counts: Counts, details: Details, scores: Markup) -> Markup:
+def _one_location(location: _Location, details: Details, scores: Markup) -> Markup:
     course, (first, *_) = location.course, location.outlooks
     cards = [
         findings.growth(first.series, course, first),
@@ -90,7 +90,7 @@ def _one_location(location: _Location, counts: Counts, details: Details, scores:
             blocks.section("Transmission", fit_sections.transmission(course)) if course else "",
             forecasters_section(location.outlooks, details),
             scores,
-            fit_sections.fit_section(course, counts) if course else "",
+            fit_sections.fit_section(course) if course else "",
         ]
     )
 

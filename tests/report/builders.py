@@ -1,4 +1,4 @@
-"""Results with known answers, for reports to describe."""
+"""Results with known answers, for reports to describe, and ways to read a report back."""
 
 import html
 import re
@@ -91,7 +91,7 @@ class KnownFit:
     warnings: tuple = ()
     name: str = "sir"
     notes = ()
-    problem = SimpleNamespace(priors={"gamma": Prior("LogNormal", (-1.6, 1))})
+    problem = SimpleNamespace(period=1, priors={"gamma": Prior("LogNormal", (-1.6, 1))})
     signals = ("cases",)
     diagnostics = {"r_hat": 1.004, "ess_bulk": 900.0, "divergences": 0.0}
 
@@ -125,3 +125,20 @@ def words(page):
         r"<script.*?</script>|<noscript.*?</noscript>", "", page[page.index("<main>") : page.index("</main>")]
     )
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", main)).split())
+
+
+def drawn_charts(page):
+    """The titles of the charts that are showing, once each is seen to have marks and two labelled axes."""
+    page.wait_for_selector("body[aria-busy=false]")
+    charts = page.locator(".chart:visible").evaluate_all(
+        """charts => charts.map(chart => ({
+            title: chart.ariaLabel,
+            marks: chart.querySelectorAll('.js-line, .point').length,
+            labels: chart.querySelectorAll('.xtitle, .ytitle').length,
+            fits: chart.querySelector('.main-svg')?.clientWidth === chart.clientWidth,
+        }))"""
+    )
+    assert (
+        charts and [chart for chart in charts if not (chart["marks"] and chart["labels"] == 2 and chart["fits"])] == []
+    )
+    return [chart["title"] for chart in charts]

@@ -3,7 +3,7 @@
 import pytest
 
 from epivane.report.pages import backtest_page, fit_page
-from tests.report.builders import RUN, KnownFit, backtest_table, report, steady_counts
+from tests.report.builders import RUN, KnownFit, backtest_table, drawn_charts, report, steady_counts
 
 HOSTILE = [
     "<script>alert(1)</script>",
@@ -13,23 +13,6 @@ HOSTILE = [
     "../x",
 ]
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-
-
-def drawn_charts(page):
-    """The titles of the charts that are showing, once each is seen to have marks and two labelled axes."""
-    page.wait_for_selector("body[aria-busy=false]")
-    charts = page.locator(".chart:visible").evaluate_all(
-        """charts => charts.map(chart => ({
-            title: chart.ariaLabel,
-            marks: chart.querySelectorAll('.js-line, .point').length,
-            labels: chart.querySelectorAll('.xtitle, .ytitle').length,
-            fits: chart.querySelector('.main-svg')?.clientWidth === chart.clientWidth,
-        }))"""
-    )
-    assert (
-        charts and [chart for chart in charts if not (chart["marks"] and chart["labels"] == 2 and chart["fits"])] == []
-    )
-    return [chart["title"] for chart in charts]
 
 
 def first_column(page):
