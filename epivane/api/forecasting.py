@@ -106,8 +106,6 @@ def _run(
         raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
     compartmental = compartmental_forecasters(_listed(model) or ["seir"], **fitting)
     lineup = choose_lineup(_listed(forecasters), compartmental)
-    for name in compartmental.keys() & lineup.running.keys():
-        compartmental[name].check(counts)
     evaluation = evaluate(counts, Plan(lineup, seed=seed, **folds), resources, final=kind == "forecast")
     settings = {
         "forecasters": lineup.shown,

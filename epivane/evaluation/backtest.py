@@ -14,8 +14,9 @@ from epivane.evaluation.fold import STALE_DAYS, Study, forecastable
 from epivane.evaluation.forecast_table import COLUMNS, in_order
 from epivane.evaluation.harness import Resources, run_study
 from epivane.evaluation.lineup import Lineup
-from epivane.evaluation.targets import choose_targets, is_total, totals_of
+from epivane.evaluation.targets import choose_targets, is_total, signal_of, totals_of
 from epivane.evaluation.truth import TRUTH_KEY, truth_table, with_truth
+from epivane.forecasters.compartmental import Compartmental
 from epivane.forecasters.registry import ENSEMBLE
 
 DEFAULT_DAYS = 28
@@ -54,6 +55,9 @@ def evaluate(counts: Counts, plan: Plan, resources: Resources, *, final: bool = 
     """Backtest the lineup and, if `final`, forecast from all the data with the same members and calibration."""
     targets, horizon = choose_targets(counts, plan.targets), _horizon(counts, plan.horizon)
     notes = _check_length(counts, targets, final)
+    for forecaster in plan.lineup.running.values():
+        if isinstance(forecaster, Compartmental):
+            forecaster.check(counts, list(dict.fromkeys(map(signal_of, targets))))
     totals = totals_of(counts, [target for target in targets if not is_total(target)]) if final else []
     every_target = tuple(dict.fromkeys([*targets, *totals]))
     truth = truth_table(counts, every_target)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from epivane.data import Counts
+from epivane.errors import InputError
 from epivane.evaluation.cutoffs import FEWEST_PERIODS
 from epivane.evaluation.forecast_table import tabulate
 from epivane.evaluation.targets import signal_of
@@ -38,10 +39,16 @@ class Fold:
 
 @dataclass(frozen=True)
 class Outcome:
+    """`errors` says what went wrong, for each set of locations that has no forecast because of it."""
+
     fold: Fold
-    table: pd.DataFrame | None = None
+    tables: tuple[pd.DataFrame, ...] = ()
     details: dict[tuple[str, str, str], dict[str, Any]] = field(default_factory=dict)
-    error: str = ""
+    errors: dict[tuple[str, ...], str] = field(default_factory=dict)
+
+    @classmethod
+    def failed(cls, fold: Fold, error: str) -> "Outcome":
+        return cls(fold, errors={fold.locations: error})
 
 
 def run_fold(study: Study, fold: Fold) -> Outcome:
@@ -52,19 +59,37 @@ def run_fold(study: Study, fold: Fold) -> Outcome:
     locations = [location for location in fold.locations if any(location in ready[signal] for signal in ready)]
     if not locations:
         return Outcome(fold)
-    past = past.select(locations)
     forecaster = study.forecasters[fold.forecaster]
     if fold.final and len(study.counts.locations) == 1:
         forecaster = getattr(forecaster, "thorough", forecaster)
     asked = targets if getattr(forecaster, "forecasts_totals", False) else list(ready)
-    predictions = [
-        prediction
-        for prediction in forecaster.forecast(past, asked, study.horizon, study.seed)
-        if prediction.location in ready.get(signal_of(prediction.target), ())
-    ]
-    table = tabulate(fold.forecaster, predictions, past, targets, study.horizon).assign(cutoff=fold.cutoff)
-    details = {(fold.forecaster, p.location, p.target): dict(p.details) for p in predictions if p.details}
-    return Outcome(fold, table if len(table) else None, details if fold.final else {})
+
+    def attempt(places: list[str]) -> Outcome:
+        chosen = past.select(places)
+        try:
+            made = forecaster.forecast(chosen, asked, study.horizon, study.seed)
+            predictions = [p for p in made if p.location in ready.get(signal_of(p.target), ())]
+            table = tabulate(fold.forecaster, predictions, chosen, targets, study.horizon).assign(cutoff=fold.cutoff)
+        except Exception as error:
+            return Outcome(fold, errors={tuple(places): describe(error)})
+        details = {(fold.forecaster, p.location, p.target): dict(p.details) for p in predictions if p.details}
+        return Outcome(fold, (table,) if len(table) else (), details if fold.final else {})
+
+    outcome = attempt(locations)
+    if not outcome.errors or len(locations) == 1 or getattr(forecaster, "pooled", False):
+        return outcome
+    # One location's failure should not cost its neighbours their forecasts.
+    each = [attempt([location]) for location in locations]
+    return Outcome(
+        fold,
+        tuple(table for one in each for table in one.tables),
+        {key: value for one in each for key, value in one.details.items()},
+        {key: value for one in each for key, value in one.errors.items()},
+    )
+
+
+def describe(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def forecastable(past: Counts, targets: Sequence[str]) -> dict[str, set[str]]:

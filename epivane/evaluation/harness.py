@@ -110,13 +110,13 @@ def _gathered(outcomes: list[Outcome], notes: list[str]) -> Harvest:
         {
             "forecaster": outcome.fold.forecaster,
             "cutoff": f"{outcome.fold.cutoff:%Y-%m-%d}",
-            "location": ", ".join(outcome.fold.locations),
-            "error": outcome.error,
+            "location": ", ".join(locations),
+            "error": error,
         }
         for outcome in outcomes
-        if outcome.error
+        for locations, error in outcome.errors.items()
     ]
-    tables = [outcome.table for outcome in outcomes if outcome.table is not None]
+    tables = [table for outcome in outcomes for table in outcome.tables]
     if not tables and failures:
         raise InputError(f"Every fold failed. The first was {failures[0]['forecaster']}: {failures[0]['error']}")
     if not tables:

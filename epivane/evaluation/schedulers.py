@@ -9,7 +9,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from epivane.errors import InputError
-from epivane.evaluation.fold import Fold, Outcome
+from epivane.evaluation.fold import Fold, Outcome, describe
 from epivane.evaluation.worker import Worker
 
 # Each worker holds torch, Prophet and the data, so more than this is left for the user to ask for.
@@ -69,7 +69,7 @@ def run_on_cluster(study: bytes, folds: Sequence[Fold], timeout: float, address:
             try:
                 yield future.result()
             except Exception as error:
-                yield Outcome(futures[future], error=f"The cluster lost it: {type(error).__name__}: {error}")
+                yield Outcome.failed(futures[future], f"The cluster lost it: {describe(error)}")
 
 
 _kept = threading.local()

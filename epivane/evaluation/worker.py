@@ -13,7 +13,7 @@ import threading
 import time
 from typing import IO, Any
 
-from epivane.evaluation.fold import Fold, Outcome, run_fold
+from epivane.evaluation.fold import Fold, Outcome, describe, run_fold
 
 # One thread each, so that the numbers do not depend on how many cores a machine has.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -42,8 +42,8 @@ class Worker:
         except (EOFError, OSError, pickle.UnpicklingError):
             self.close()
             if began is not None and time.monotonic() - began >= self._timeout:
-                return Outcome(fold, error=f"It timed out after {self._timeout:g} s. Raise --timeout to wait longer.")
-            return Outcome(fold, error="Its process died, perhaps for lack of memory. Try fewer --jobs.")
+                return Outcome.failed(fold, f"It timed out after {self._timeout:g} s. Raise --timeout to wait longer.")
+            return Outcome.failed(fold, "Its process died, perhaps for lack of memory. Try fewer --jobs.")
 
     def kill(self) -> None:
         """End the process from another thread; `run` then returns."""
@@ -82,7 +82,7 @@ def serve() -> None:
                 study = study or pickle.loads(packed)
                 answer = run_fold(study, fold)
             except Exception as error:
-                answer = Outcome(fold, error=f"{type(error).__name__}: {error}")
+                answer = Outcome.failed(fold, describe(error))
             _send(answers, answer)
 
 

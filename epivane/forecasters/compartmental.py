@@ -5,25 +5,40 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cache
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from epivane.errors import InputError
 from epivane.forecasters.protocol import Prediction
+from epivane.forecasters.transmission import FutureTransmission, Surroundings
+from epivane.models import Model, load_model
 
 if TYPE_CHECKING:
     from epivane.data import Counts
-    from epivane.models import Model
+    from epivane.inference import FittedModel
 
 WINDOW_DAYS = 119
 DRAWS = 1000
 _METHODS = ("nuts", "laplace")
+# Two priors that `fit` leaves out, because they matter to what comes next more than to what was. Unreported infections
+# also use up susceptibles, which ends large waves sooner; and deaths per case change with testing and immunity.
+_REPORTED_SHARE, _FATALITY_DRIFT = "Beta(3, 3)", "HalfNormal(0.3)"
+# Where more of the population than this are reported cases, few infections can have been missed.
+_MOST_REPORTED = 0.4
+
+
+@cache
+def _default_model() -> Model:
+    return load_model("seir")
 
 
 @dataclass(frozen=True)
 class Compartmental:
     """Without a `method`, it uses Laplace's approximation, and its `thorough` twin uses NUTS."""
 
-    model: Model | str = "seir"
+    model: Model = field(default_factory=_default_model)
     settings: Mapping[str, Any] = field(default_factory=dict)
     signals: Sequence[str] | None = None
     method: str | None = None
@@ -38,35 +53,63 @@ class Compartmental:
     def fingerprint(self) -> str:
         return repr(self)
 
-    def check(self, counts: Counts) -> None:
-        pass
+    def check(self, counts: Counts, targets: Sequence[str]) -> None:
+        """Refuse at once the settings that would fail in every fold."""
+        from epivane.inference.posing import pose
+
+        for model in self._models(counts, targets) or [self.model]:
+            if location := next((x for x in counts.locations if self._has_enough(counts, x, model)), None):
+                pose(counts, location, model, **self._choices(counts, location, model))
 
     def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
         from epivane.inference import fit_location
 
-        for location in past.locations:
-            fit = fit_location(
-                past,
-                location,
-                model=self.model,
-                settings=self.settings,
-                signals=self.signals,
-                method=self.method or "laplace",
-                origin=self.origin,
-                window=WINDOW_DAYS,
-                seed=seed,
-            )
-            projection = fit.project(horizon * past.period, seed=seed, draws=DRAWS)
+        surroundings = cache(lambda signal: Surroundings.of(past.panel(signal, smooth=True), past.period))
+        for model in self._models(past, targets):
+            for location in past.locations:
+                if not self._has_enough(past, location, model):
+                    continue
+                method, choices = self.method or "laplace", self._choices(past, location, model)
+                fit = fit_location(past, location, model=model, method=method, seed=seed, **choices)
+                future = FutureTransmission(surroundings(fit.signals[0]), location, _generation_days(fit))
+                projection = fit.project(horizon * past.period, seed=seed, draws=DRAWS, future=future)
+                labels: dict[str, Any] = {"method": method, "warning": " ".join(fit.warnings), "details": {"fit": fit}}
+                for signal in targets:
+                    if signal in fit.signals:
+                        yield Prediction(location, signal, paths=projection.observed(signal, past.period), **labels)
+
+    def _choices(self, counts: Counts, location: str, model: Model) -> dict[str, Any]:
+        settings = {}
+        if model == _default_model() and "cases" in (self.signals or counts.signals):
+            settings["deaths.drift"] = _FATALITY_DRIFT
+            cases = counts.panel("cases")[location].tail(WINDOW_DAYS // counts.period).sum()
+            if 0 < cases < _MOST_REPORTED * counts.populations.get(location, 0):
+                settings["cases.share"] = _REPORTED_SHARE
+        return {
+            "settings": settings | dict(self.settings),
+            "signals": self.signals,
+            "origin": self.origin,
+            "window": WINDOW_DAYS,
+        }
+
+    def _models(self, counts: Counts, targets: Sequence[str]) -> list[Model]:
+        """The model, if it covers a target. The default one also takes any other signal, each in a fit of its own."""
+        models = [self.model] if any(signal in self.model.observe for signal in targets) else []
+        if self.signals is None and self.model == _default_model():
             for signal in targets:
-                if signal in fit.signals:
-                    yield Prediction(
-                        location,
-                        signal,
-                        paths=projection.observed(signal, past.period),
-                        method=fit.method,
-                        warning="" if fit.converged else "The fit did not converge.",
-                        details={"fit": fit},
-                    )
+                if signal not in self.model.observe:
+                    models.append(replace(self.model, observe={signal: "I" if counts.is_level(signal) else "onset"}))
+        return models
+
+    def _has_enough(self, counts: Counts, location: str, model: Model) -> bool:
+        from epivane.inference.posing import FEWEST_PERIODS, choose_signals
+
+        for signal in choose_signals(counts, model, self.signals):
+            reports = counts.observations(location, signal)
+            recent = (counts.end - reports.date).dt.days + reports.days <= WINDOW_DAYS
+            if (recent & ~reports.spike).sum() >= FEWEST_PERIODS:
+                return True
+        return False
 
 
 def compartmental_forecasters(
@@ -77,8 +120,6 @@ def compartmental_forecasters(
     origin: str | date | None,
 ) -> dict[str, Compartmental]:
     """One forecaster for each model. Where there are several, each is named after its model."""
-    from epivane.models import load_model
-
     if method not in (None, *_METHODS):
         raise InputError(f"--method is '{method}'. A forecast needs a posterior: choose {' or '.join(_METHODS)}.")
     forecasters = {}
@@ -88,3 +129,13 @@ def compartmental_forecasters(
             raise InputError(f"Two models are named '{model.name}'. Give each once, or change a file's `name`.")
         forecasters[name] = Compartmental(model, dict(settings or {}), signals, method, origin)
     return forecasters
+
+
+def _generation_days(fit: FittedModel) -> float:
+    """The model's own slope of log R on the growth rate; 0 where it has none."""
+    if not fit.problem.system.walks or "R_t" not in (course := fit.trajectories(draws=5)):
+        return 0.0
+    with np.errstate(all="ignore"):
+        slopes = (np.log(course["R_t"].values) / course["growth_rate"].values).ravel()
+    slopes = slopes[np.isfinite(slopes) & (slopes > 0)]
+    return float(np.median(slopes)) if len(slopes) else 0.0

@@ -144,3 +144,19 @@ def test_forecasts_stay_between_zero_and_the_population():
 def test_a_malformed_prediction_is_refused_by_name(counts, parts, message):
     with pytest.raises(ValueError, match=message):
         tabulated(counts, "cases", **parts)
+
+
+class Choosy(LastValue):
+    def forecast(self, past, targets, horizon, seed):
+        if "b" in past.locations:
+            raise ev.InputError("Not b.")
+        return super().forecast(past, targets, horizon, seed)
+
+
+def test_one_locations_failure_costs_the_others_nothing():
+    counts = ev.read(pd.concat([frame(wave(), location=name) for name in "abc"]))
+    result = ev.backtest(counts, [Choosy()], horizon=1, cutoffs="2021-03-01", jobs=1)
+    assert result.forecasts.location.tolist() == ["a", "c"]
+    assert result.run["failures"] == [
+        {"forecaster": "last", "cutoff": "2021-03-01", "location": "b", "error": "Not b."}
+    ]

@@ -1,0 +1,80 @@
+"""How transmission goes on after the data: damped, led by the season, and with an eye on the other locations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epivane.forecasters.series import WEEK
+
+# Each week, log R keeps this share of its distance from the season's usual level.
+PERSISTENCE = 0.75
+# The share of its last two weeks' change that goes on for another week, halving each week after.
+MOMENTUM = 0.2
+# A calm few months promise no calm next one, so the fitted weekly volatility is blended with a usual one.
+OWN_VOLATILITY, USUAL_VOLATILITY = 0.8, 0.12
+_YEAR, _SEASON_DAYS = 365.25, 21
+_FEWEST_PEERS, _FEWEST_COUNTS, _LEAST_SPREAD = 5, 10, 0.15
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a fit to one location's latest months cannot see, as growth rates a day.
+
+    `growth` has a row for each week, counted back from the cutoff, and a column for each location.
+    """
+
+    growth: pd.DataFrame
+    peers: np.ndarray
+
+    @classmethod
+    def of(cls, panel: pd.DataFrame, period: int) -> Surroundings:
+        periods = WEEK // period
+        weekly = panel.rolling(periods).sum().iloc[::-periods].iloc[::-1]
+        growth = np.log1p(weekly).diff() / WEEK
+        informative = weekly.tail(2).min(skipna=False) >= _FEWEST_COUNTS
+        return cls(growth, growth.iloc[-1][informative].dropna().to_numpy())
+
+    def season(self, location: str, weeks: int) -> np.ndarray:
+        """Earlier years' growth around each week ahead, half the location's and half the pool's.
+
+        It is shrunk by n / (n + 1) for n years, so it is 0 in the first year.
+        """
+        past = ((self.growth[location] + self.growth.median(axis=1)) / 2).dropna()
+        age = (self.growth.index[-1] - past.index).days.to_numpy()
+        apart = WEEK * np.arange(1, weeks + 1)[:, None] + age
+        kernel = np.exp(-0.5 * (((apart + _YEAR / 2) % _YEAR - _YEAR / 2) / _SEASON_DAYS) ** 2) * (apart > _YEAR / 2)
+        one_year = np.sqrt(2 * np.pi) * _SEASON_DAYS / WEEK
+        return kernel @ past.to_numpy() / (kernel.sum(axis=1) + one_year)
+
+
+@dataclass(frozen=True)
+class FutureTransmission:
+    """Carries log R on, in the form that `FittedModel.project` takes. `generation` turns growth a day into log R."""
+
+    surroundings: Surroundings
+    location: str
+    generation: float
+
+    def __call__(self, past: np.ndarray, scale: np.ndarray, weeks: int, rng: np.random.Generator) -> np.ndarray:
+        now, change = past[:, -1], past[:, -1] - past[:, -min(3, past.shape[1])]
+        usual = np.zeros(weeks)
+        if now.any():  # A walk that does not drive transmission is given relative to its last value.
+            now, usual = self._toward_peers(now), self.generation * self.surroundings.season(self.location, weeks)
+        volatility = np.hypot(OWN_VOLATILITY * scale, USUAL_VOLATILITY)
+        future = volatility[:, None] * rng.standard_normal((weeks, len(past))).T
+        for week in range(weeks):
+            future[:, week] += usual[week] + PERSISTENCE * (now - usual[week]) + MOMENTUM * 0.5**week * change
+            now = future[:, week]
+        return future
+
+    def _toward_peers(self, now: np.ndarray) -> np.ndarray:
+        """Empirical Bayes: the less sure the fit is, and the more alike the locations, the further it moves."""
+        peers = self.generation * self.surroundings.peers
+        if len(peers) < _FEWEST_PEERS:
+            return now
+        low, middle, high = np.quantile(peers, [0.16, 0.5, 0.84])
+        spread = max((high - low) / 2, _LEAST_SPREAD)
+        return now + now.var() / (now.var() + spread**2) * (middle - now.mean())
