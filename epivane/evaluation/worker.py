@@ -17,6 +17,7 @@ from epivane.evaluation.fold import Fold, Outcome, describe, run_fold
 
 # One thread each, so that the numbers do not depend on how many cores a machine has.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_START_SECONDS = 300
 _START = "import sys; sys.path[:0] = sys.argv[1:]; from epivane.evaluation.worker import serve; serve()"
 
 
@@ -28,21 +29,14 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self, fold: Fold) -> Outcome:
-        began = None
         try:
-            process = self._process or self._start()
-            began = time.monotonic()
-            watchdog = threading.Timer(self._timeout, process.kill)
-            watchdog.daemon = True
-            watchdog.start()
-            try:
-                return _ask(process, fold)
-            finally:
-                watchdog.cancel()
-        except (EOFError, OSError, pickle.UnpicklingError):
-            self.close()
-            if began is not None and time.monotonic() - began >= self._timeout:
-                return Outcome.failed(fold, f"It timed out after {self._timeout:g} s. Raise --timeout to wait longer.")
+            if not self._process and (fault := self._start()):
+                self.close()
+                return Outcome.failed(fold, f"Its worker could not load the forecasters: {fault}")
+            return self._ask(fold, self._timeout)
+        except TimeoutError as error:
+            return Outcome.failed(fold, f"It timed out after {error} s. Raise --timeout to wait longer.")
+        except ChildProcessError:
             return Outcome.failed(fold, "Its process died, perhaps for lack of memory. Try fewer --jobs.")
 
     def kill(self) -> None:
@@ -56,15 +50,30 @@ class Worker:
             with contextlib.suppress(OSError), process:
                 process.kill()
 
-    def _start(self) -> subprocess.Popen[bytes]:
+    def _start(self) -> str:
+        """What went wrong, if anything. Starting is not counted against a fold's time."""
         self._process = subprocess.Popen(
             [sys.executable, "-c", _START, *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,
         )
-        _ask(self._process, self._study)
-        return self._process
+        return self._ask(self._study, max(self._timeout, _START_SECONDS))
+
+    def _ask(self, question: Any, seconds: float) -> Any:
+        process, deadline = self._process, time.monotonic() + seconds
+        assert process and process.stdin and process.stdout
+        watchdog = threading.Timer(seconds, process.kill)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            _send(process.stdin, question)
+            return pickle.load(process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            self.close()
+            raise TimeoutError(f"{seconds:g}") if time.monotonic() >= deadline else ChildProcessError from None
+        finally:
+            watchdog.cancel()
 
 
 def serve() -> None:
@@ -74,12 +83,16 @@ def serve() -> None:
     os.dup2(2, 1)  # What a forecaster prints must not mix with the answers.
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError):
-        packed, study = pickle.load(sys.stdin.buffer), None
-        _send(answers, "ready")
+        packed = pickle.load(sys.stdin.buffer)
+        try:
+            study = pickle.loads(packed)
+        except Exception as error:
+            _send(answers, describe(error))
+            return
+        _send(answers, "")
         while True:
             fold = pickle.load(sys.stdin.buffer)
             try:
-                study = study or pickle.loads(packed)
                 answer = run_fold(study, fold)
             except Exception as error:
                 answer = Outcome.failed(fold, describe(error))
@@ -91,12 +104,6 @@ def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(1)
     os._exit(1)
-
-
-def _ask(process: subprocess.Popen[bytes], question: Any) -> Any:
-    assert process.stdin and process.stdout
-    _send(process.stdin, question)
-    return pickle.load(process.stdout)
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:

@@ -89,7 +89,7 @@ def test_fewer_levels_are_scored_on_those_that_there_are(submission, truth):
         (lambda rows: pd.concat([rows, rows.tail(1)]), "level 0.99 twice"),
         (lambda rows: rows.assign(value="many"), "value 'many'"),
         (lambda rows: rows.drop(columns="target_end_date"), "no column date or target_end_date"),
-        (lambda rows: rows.assign(location="99"), "truth has none of these"),
+        (lambda rows: rows.assign(location="9" + rows.location), "truth has none of these"),
         (lambda rows: rows.assign(target="wk inc flu prop ed visits"), "Say which they are with --target"),
     ],
 )

@@ -49,7 +49,7 @@ def test_folds_in_a_gap_longer_than_the_horizon_are_skipped_with_a_note():
     data = frame(wave(100)).drop(index=range(50, 80))
     result = ev.backtest(ev.read(data), [LastValue()], horizon=7)
     assert any("skipped" in note and "gap" in note for note in result.run["notes"])
-    assert result.forecasts.groupby("cutoff").observed.count().min() > 0
+    assert result.forecasts.groupby("cutoff")["observed"].count().min() > 0
 
 
 def test_weekend_batches_are_scored_over_the_days_that_they_cover():
