@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import bdtr, ndtr
+from scipy.special import bdtr, ndtr, ndtri
 
+from epivane.inference import noise
 from epivane.inference.mode import Surface
 from epivane.inference.problem import WEEK
 
@@ -30,9 +31,7 @@ def misfits(surface: Surface, values: np.ndarray) -> list[str]:
     mean = surface.likelihood.means(values)
     with np.errstate(all="ignore"):
         centre, alpha = np.median(mean, axis=0), np.median(problem.dispersion(values), axis=0)
-        # The cube root makes gamma and Poisson noise nearly normal.
-        ratio, variance = (problem.observed + 0.5) / (centre + 0.5), 1 / (centre + 0.5) + alpha
-        scores = 3 * (np.cbrt(ratio) - 1 + variance / 9) / np.sqrt(variance)
+        scores = ndtri(noise.middle_rank(problem.observed, centre, alpha).clip(1e-6, 1 - 1e-6))
     found = []
     for signal, rows in problem.rows.items():
         score, size = scores[rows], rows.stop - rows.start

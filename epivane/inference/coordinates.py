@@ -9,61 +9,113 @@ approximation makes sampling slower, never wrong.
 
 from __future__ import annotations
 
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from epivane.inference.compiled.standardising import CONTEXT, LATENT, SCALE
+from epivane.inference.compiled.standardising import CONTEXT, LATENT, SCALE, expand, log_density
 from epivane.inference.density import Density
 from epivane.inference.mode import Mode, Surface
+from epivane.inference.shear import fit_shear
 
 # The slope of the softplus that maps a coordinate to a scale, where the softplus is 1.
 _SOFTPLUS_SLOPE = 1 - 1 / np.e
+_PROBES = 200
 
 
 class Coordinates:
-    """`context` is what the C functions of `compiled.standardising` read."""
+    """`context` is what the C functions of `compiled.standardising` read.
+
+    `strain` says how far from a standard normal the posterior still is: 0 is not at all.
+    """
 
     def __init__(self, surface: Surface, mode: Mode, density: Density) -> None:
-        groups = [np.flatnonzero(row) for row in surface.governed]
-        groups.append(np.setdiff1d(surface.latent, np.flatnonzero(surface.governed.any(axis=0))))
-        places = np.concatenate(groups)
-        size = len(places)
+        self.size, self._density, self._tables = surface.problem.size, density, _tables(surface, mode)
+        latents = len(surface.latent)
+        unsheared = np.zeros((0, latents)), np.zeros((0, latents))
+        self._use(unsheared)
+        origin = self.point(np.zeros(self.size))
+        linear = np.array([self.point(u) - origin for u in np.eye(self.size)[self.size - latents :]])
+        self.strain = self._strain()
+        self._use(fit_shear(surface, mode, linear[:, surface.latent].T))
+        if (strain := self._strain()) < self.strain:
+            self.strain = strain
+        else:
+            self._use(unsheared)
 
-        jacobian = mode.jacobian[:, np.searchsorted(surface.latent, places)]
-        alpha = surface.dispersion(mode.point)
-        _, score, weight = surface.counts_terms(alpha)(mode.log_mean)
-        slope, prior = (x[places] for x in surface.priors.expansion(mode.point))
-        information = (jacobian.T * weight) @ jacobian
-        pull = score @ jacobian - information @ (slope / prior)
-        from_noise = surface.noised * (alpha - surface.problem.joined("doubt")) * weight**2
+    def point(self, u: np.ndarray) -> np.ndarray:
+        found = np.empty(self.size)
+        expand.ctypes(self.size, self.size, _pointer(u), _pointer(found), self.context.ctypes.data)
+        return found
 
-        latents = np.zeros(size, LATENT)
-        latents["place"], latents["centre"], latents["prior"] = places, mode.point[places] + slope / prior, 1
-        basis, coupling, shares = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, len(surface.scales)))
-        first = 0
-        for scale, group in enumerate(groups):
-            own, later = slice(first, last := first + len(group)), slice(last, size)
-            # A move in this group, in units of its prior, with the move that the later groups make in answer.
-            moves = np.zeros((size, len(group)))
-            moves[own] = np.diag(prior[own] ** -0.5)
-            moves[later] = -np.linalg.solve(
-                information[later, later] + np.diag(prior[later]), information[later] @ moves
-            )
-            held = (np.sqrt(weight)[:, None] * jacobian @ moves, np.sqrt(prior[later])[:, None] * moves[later])
-            amounts, vectors = np.linalg.eigh(sum(x.T @ x for x in held))
-            moves, amounts = moves @ vectors, np.maximum(amounts, 1e-9)
-            basis[own, own] = moves[own].T
-            coupling[own, :first] = -moves.T @ information[:, :first]
-            shares[own] = (from_noise @ (jacobian @ moves) ** 2 / amounts).T
-            part = latents[own]
-            part["first"], part["last"], part["scale"] = first, last, scale if scale < len(surface.scales) else -1
-            part["pull"], part["information"] = pull @ moves, amounts
-            first = last
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True) / 0.99, 1)
+    def bound(self, u: np.ndarray) -> Callable[[], np.ndarray]:
+        """A call that does what nutpie does at `u`, and returns the gradient with the log density after it."""
+        found, function = np.empty(self.size + 1), log_density.ctypes
+        arguments = self.size, _pointer(u), _pointer(found), _pointer(found[-1:]), self.context.ctypes.data
 
-        scales = np.zeros(len(surface.scales), SCALE)
-        scales["place"], scales["centre"] = surface.scales, mode.point[surface.scales]
-        scales["slope"] = mode.spread / _SOFTPLUS_SLOPE
-        self.size = surface.problem.size
-        self._kept = density, scales, latents, basis, coupling, shares
-        addresses = (table.ctypes.data for table in (scales, latents, basis, coupling, shares))
-        self.context = np.array([(density.address, density.inputs.ctypes.data, len(scales), size, *addresses)], CONTEXT)
+        def evaluate() -> np.ndarray:
+            function(*arguments)
+            return found
+
+        return evaluate
+
+    def _use(self, shear: tuple[np.ndarray, np.ndarray]) -> None:
+        self._shear, density = shear, self._density
+        sizes = len(self._tables[0]), len(self._tables[1]), len(shear[0])
+        addresses = (table.ctypes.data for table in (*self._tables, *shear))
+        self.context = np.array([(density.address, density.inputs.ctypes.data, *sizes, *addresses)], CONTEXT)
+
+    def _strain(self) -> float:
+        """How far the gradient is from a standard normal's, at the worst tenth of that normal's draws."""
+        draws = np.random.default_rng(0).standard_normal((_PROBES, self.size))
+        with np.errstate(all="ignore"):
+            misses = np.array([np.linalg.norm(self.bound(u)()[:-1] + u) for u in draws])
+        return float(np.quantile(np.nan_to_num(misses, nan=1e300), 0.9))
+
+
+def _pointer(vector: np.ndarray) -> Any:
+    return vector.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
+
+
+def _tables(surface: Surface, mode: Mode) -> tuple[np.ndarray, ...]:
+    groups = [np.flatnonzero(row) for row in surface.governed]
+    groups.append(np.setdiff1d(surface.latent, np.flatnonzero(surface.governed.any(axis=0))))
+    places = np.concatenate(groups)
+    size = len(places)
+
+    jacobian = mode.jacobian[:, np.searchsorted(surface.latent, places)]
+    alpha = surface.dispersion(mode.point)
+    _, score, weight = surface.counts_terms(alpha)(mode.log_mean)
+    slope, prior = (x[places] for x in surface.priors.expansion(mode.point))
+    information = (jacobian.T * weight) @ jacobian
+    pull = score @ jacobian - information @ (slope / prior)
+    from_noise = surface.noised * (alpha - surface.problem.joined("doubt")) * weight**2
+
+    latents = np.zeros(size, LATENT)
+    latents["place"], latents["centre"], latents["prior"] = places, mode.point[places] + slope / prior, 1
+    basis, coupling, shares = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, len(surface.scales)))
+    first = 0
+    for scale, group in enumerate(groups):
+        own, later = slice(first, last := first + len(group)), slice(last, size)
+        # A move in this group, in units of its prior, with the move that the later groups make in answer.
+        moves = np.zeros((size, len(group)))
+        moves[own] = np.diag(prior[own] ** -0.5)
+        moves[later] = -np.linalg.solve(information[later, later] + np.diag(prior[later]), information[later] @ moves)
+        held = (np.sqrt(weight)[:, None] * jacobian @ moves, np.sqrt(prior[later])[:, None] * moves[later])
+        amounts, vectors = np.linalg.eigh(sum(x.T @ x for x in held))
+        moves, amounts = moves @ vectors, np.maximum(amounts, 1e-9)
+        basis[own, own] = moves[own].T
+        coupling[own, :first] = -moves.T @ information[:, :first]
+        shares[own] = (from_noise @ (jacobian @ moves) ** 2 / amounts).T
+        part = latents[own]
+        part["first"], part["last"], part["scale"] = first, last, scale if scale < len(surface.scales) else -1
+        part["pull"], part["information"] = pull @ moves, amounts
+        first = last
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True) / 0.99, 1)
+
+    scales = np.zeros(len(surface.scales), SCALE)
+    scales["place"], scales["centre"] = surface.scales, mode.point[surface.scales]
+    scales["slope"] = mode.spread / _SOFTPLUS_SLOPE
+    return scales, latents, basis, coupling, shares

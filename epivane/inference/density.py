@@ -135,7 +135,7 @@ def _compile(problem: Problem) -> Any:
 def _graph(problem: Problem) -> tuple[list[Any], list[Any]]:
     """From each unknown, each adjustable number and the arrays, to the PyMC model's logp and each gradient."""
     pytensor, pt = stack.load("pytensor"), stack.load("pytensor.tensor")
-    model = pymc_model.build(problem)
+    model = pymc_model.build(problem, reusable=True)
     logp = model.logp()
     named = {x.name: x for x in stack.load("pytensor.graph.traversal").ancestors([logp])}
     given = [

@@ -16,7 +16,7 @@ from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.inference import checks
 from epivane.inference.accuracy import MOST_STEPS, steps_needed
-from epivane.inference.effort import FIRST, SAFER, Effort
+from epivane.inference.effort import SAFER, Effort, first_effort
 from epivane.inference.fitted import FittedModel
 from epivane.inference.laplace import laplace_draws
 from epivane.inference.mode import Mode, Surface, find_mode, refine, starts
@@ -133,11 +133,11 @@ def _laplace(surface: Surface, mode: Mode, rng: np.random.Generator) -> FittedMo
 
 
 def _nuts(surface: Surface, mode: Mode, rng: np.random.Generator, cores: int | None) -> FittedModel:
-    fit = _sampled(surface, mode, FIRST, rng, cores)
+    fit = _sampled(surface, mode, None, rng, cores)
     checked = surface.priors.unconstrain(fit.paths(_CHECKED_DRAWS).values)
     if (finer := _accurate(surface, checked)) is not surface:
         surface, mode = finer, refine(finer, mode.point)
-        fit = _sampled(surface, mode, FIRST, rng, cores)
+        fit = _sampled(surface, mode, None, rng, cores)
     if checks.sampling_faults(fit.diagnostics):
         surface, mode = max((surface, mode), locate(surface.problem, thorough=True), key=lambda x: x[1].evidence)
         note = "The first run of the sampler fell short, so it was run again for longer, with smaller steps."
@@ -146,12 +146,15 @@ def _nuts(surface: Surface, mode: Mode, rng: np.random.Generator, cores: int | N
     return _with_faults(fit, checks.sampling_faults(fit.diagnostics), remedy)
 
 
-def _sampled(surface: Surface, mode: Mode, effort: Effort, rng: np.random.Generator, cores: int | None) -> FittedModel:
+def _sampled(
+    surface: Surface, mode: Mode, effort: Effort | None, rng: np.random.Generator, cores: int | None
+) -> FittedModel:
     from epivane.inference.coordinates import Coordinates
     from epivane.inference.density import Density
     from epivane.inference.nuts import sample
 
     coordinates = Coordinates(surface, mode, Density(surface.problem))
+    effort = effort or first_effort(coordinates.strain)
     points, statistics = sample(coordinates, effort, int(rng.integers(2**31)), cores or os.cpu_count() or 1)
     return FittedModel(surface.problem, "nuts", surface.priors.constrain(points), statistics)
 
@@ -171,7 +174,8 @@ def _judged(fit: FittedModel, surface: Surface) -> FittedModel:
     values = fit.paths().values
     warnings, notes = [*fit.warnings, *checks.misfits(surface, values)], list(fit.notes)
     unmoved = checks.merely_prior(surface, values)
-    if set(unmoved) >= fit.model.unknowns().keys() != set():
+    scales = {scale.label for scale in fit.problem.system.equations.walks.values()} | set(surface.scale_names)
+    if unmoved and set(unmoved) >= fit.problem.priors.keys() - scales:
         warnings.append("The data say almost nothing about this model: its posterior is merely its prior.")
     elif unmoved:
         notes.append(f"The data say little about {', '.join(unmoved)}: the posterior of each is merely its prior.")

@@ -1,7 +1,7 @@
 """Negative binomial observation noise, with variance mean + alpha * mean**2. At alpha = 0 it is Poisson."""
 
 import numpy as np
-from scipy.special import betaln, digamma
+from scipy.special import betainc, betaln, digamma
 
 LEAST_MEAN = 1e-6
 # Below this, differences of log gamma functions are lost to rounding.
@@ -18,6 +18,12 @@ def log_kernel(count: np.ndarray, mean: np.ndarray, alpha: np.ndarray) -> np.nda
 def log_probability(count: np.ndarray, mean: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     size = 1 / (alpha + LEAST_DISPERSION)
     return log_kernel(count, mean, alpha) - count * np.log(size) - np.log(count + size) - betaln(count + 1, size)
+
+
+def middle_rank(count: np.ndarray, mean: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """The chance of a smaller count, and half that of the same one."""
+    size = 1 / (alpha + LEAST_DISPERSION)
+    return betainc(size, count + 1, size / (size + mean)) - np.exp(log_probability(count, mean, alpha)) / 2
 
 
 def dispersion_slope(count: np.ndarray, mean: np.ndarray, alpha: np.ndarray) -> np.ndarray:

@@ -100,7 +100,7 @@ class Paths:
 
         now, found = log_number(daily), {}
         for row, walk in enumerate(system.walks):
-            raised = daily * np.exp(np.arange(len(system.walks)) == row)[:, None]
+            raised = daily * np.exp(np.eye(len(system.walks))[row])[:, None]
             with np.errstate(invalid="ignore"):
                 power = np.median(np.nan_to_num(log_number(raised) - now))
             if power > 0.5:

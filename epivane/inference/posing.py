@@ -38,6 +38,9 @@ def pose(
     declared, notes = load_model(model), []
     location = location if location in counts.pool else counts.select(location).locations[0]
     own, for_model = observation.split_settings(settings or {}, declared)
+    in_file, fitting = observation.split_settings(declared.fitting, declared)
+    if in_file:
+        own, declared = in_file | own, replace(declared, fitting=fitting)
     reports = _reports(counts, location, choose_signals(counts, declared, signals), window, keep_backlogs, notes)
     before = min((x["date"] - x["days"].to_numpy() * np.timedelta64(1, "D")).min() for x in reports.values())
     days = (counts.end - before).days

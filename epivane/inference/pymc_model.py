@@ -17,7 +17,7 @@ FIXED_FAMILIES = ("TruncatedNormal",)
 
 
 def adjustable(problem: Problem) -> dict[str, float]:
-    """The numbers that enter the graph as shared variables, so that problems which differ in them share one compile."""
+    """The numbers that are inputs of the compiled density, so that problems which differ in them share it."""
     found = {
         f"{name}: {argument}": value
         for name, prior in problem.priors.items()
@@ -27,12 +27,17 @@ def adjustable(problem: Problem) -> dict[str, float]:
     return found | {x.scale: problem.scalars[x.scale] for x in problem.blocks if x.scale not in problem.priors}
 
 
-def build(problem: Problem, start: np.ndarray | None = None) -> Any:
-    """`start`, a vector of the unknowns, becomes the model's initial point."""
+def build(problem: Problem, start: np.ndarray | None = None, *, reusable: bool = False) -> Any:
+    """`start`, a vector of the unknowns, becomes the model's initial point.
+
+    A `reusable` model holds its `adjustable` numbers in shared variables. That is for compiling only: PyMC would take
+    them for changed data, and draw from the priors again in a posterior predictive.
+    """
     from epivane.inference.ops import LogLikelihood, pt, pytensor
 
     pm, likelihood = stack.load("pymc"), Likelihood(problem)
-    shared = {name: pytensor.shared(np.float64(value), name) for name, value in adjustable(problem).items()}
+    hold = pytensor.shared if reusable else pt.constant
+    shared = {name: hold(np.float64(value), name) for name, value in adjustable(problem).items()}
     tables = [pytensor.shared(likelihood.integers, "integers"), pytensor.shared(likelihood.numbers, "numbers")]
 
     def log_density(observed: Any, _: Any, *unknowns: Any) -> Any:

@@ -12,8 +12,8 @@ from numba import types
 
 from epivane.inference.compiled.jit import OPTIONS, call_for_number, disk_cache, inner, pointer
 
-_FIELDS = ("density", "inputs", "scales", "latents", "scale_table", "latent_table", "basis", "coupling", "shares")
-CONTEXT = np.dtype([(name, np.int64) for name in _FIELDS])
+_TABLES = ("scale_table", "latent_table", "basis", "coupling", "shares", "directions", "shifts")
+CONTEXT = np.dtype([(name, np.int64) for name in ("density", "inputs", "scales", "latents", "sheared", *_TABLES)])
 SCALE = np.dtype([("place", np.int64), ("centre", np.float64), ("slope", np.float64)])
 LATENT = np.dtype(
     [(name, np.int64) for name in ("place", "first", "last", "scale")]
@@ -21,7 +21,10 @@ LATENT = np.dtype(
 )
 SOFTPLUS_ONE = math.log(math.e - 1)
 # Rows of the work array.
-_OFFSET, _PULL, _TRUST, _PRIOR, _VARIANCE, _RATIO, _SIGMOID, _POINT, _GRADIENT, _BAR, _RATIO_BAR, _ROWS = range(12)
+_SCORE, _LOOSE, _OFFSET, _PULL, _TRUST, _PRIOR, _VARIANCE, _RATIO, _SIGMOID, _POINT = range(10)
+_GRADIENT, _BAR, _SCORE_BAR, _LOOSE_BAR, _RATIO_BAR, _ROWS = range(10, 16)
+# The shear levels off far from the centre, where a quadratic is no guide.
+_SHEAR_RANGE = 6.0
 
 
 @inner
@@ -37,6 +40,47 @@ def _tables(context: Any) -> Any:
 
 
 @inner
+def _shear(context: Any, u: np.ndarray, work: np.ndarray) -> None:
+    sheared, latents = context.sheared, context.latents
+    directions = numba.carray(pointer(context.directions), (sheared, latents), np.float64)
+    shifts = numba.carray(pointer(context.shifts), (sheared * (sheared + 1) // 2, latents), np.float64)
+    for k in range(latents):
+        work[_SCORE, k] = u[np.uint64(context.scales + k)]
+    for a in range(sheared):
+        along = 0.0
+        for k in range(latents):
+            along += directions[a, k] * work[_SCORE, k]
+        work[_LOOSE, a] = along / math.sqrt(1 + (along / _SHEAR_RANGE) ** 2)
+    for a in range(sheared):
+        for b in range(a + 1):
+            row, product = a * (a + 1) // 2 + b, work[_LOOSE, a] * work[_LOOSE, b]
+            for k in range(latents):
+                work[_SCORE, k] += product * shifts[row, k]
+
+
+@inner
+def _shear_adjoint(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
+    sheared, latents = context.sheared, context.latents
+    directions = numba.carray(pointer(context.directions), (sheared, latents), np.float64)
+    shifts = numba.carray(pointer(context.shifts), (sheared * (sheared + 1) // 2, latents), np.float64)
+    for a in range(sheared):
+        work[_LOOSE_BAR, a] = 0.0
+        for b in range(a + 1):
+            row, product_bar = a * (a + 1) // 2 + b, 0.0
+            for k in range(latents):
+                product_bar += shifts[row, k] * work[_SCORE_BAR, k]
+            work[_LOOSE_BAR, a] += product_bar * work[_LOOSE, b]
+            work[_LOOSE_BAR, b] += product_bar * work[_LOOSE, a]
+    for a in range(sheared):
+        room = 1 - (work[_LOOSE, a] / _SHEAR_RANGE) ** 2
+        along_bar = work[_LOOSE_BAR, a] * room * math.sqrt(room)
+        for k in range(latents):
+            work[_SCORE_BAR, k] += along_bar * directions[a, k]
+    for k in range(latents):
+        u_bar[context.scales + k] = work[_SCORE_BAR, k]
+
+
+@inner
 def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
     """Fill the point's row of `work`, and return the log of the Jacobian's determinant, up to a constant."""
     scales, latents, basis, coupling, shares = _tables(context)
@@ -49,6 +93,7 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
         log_jacobian += math.log(work[_SIGMOID, h] / ratio)
     for k in range(latents.size):
         work[_OFFSET, k] = 0.0
+    _shear(context, u, work)
     determinant = 1.0
     for k in range(latents.size):
         latent = latents[k]
@@ -62,7 +107,7 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
         trust = 1 / noisier
         variance = 1 / (trust * latent.information + prior)
         work[_PULL, k], work[_TRUST, k], work[_PRIOR, k], work[_VARIANCE, k] = pull, trust, prior, variance
-        along = trust * pull * variance + u[scales.size + k] * math.sqrt(variance)
+        along = trust * pull * variance + work[_SCORE, k] * math.sqrt(variance)
         for i in range(np.uint64(latent.first), np.uint64(latent.last)):
             work[_OFFSET, i] += along * basis[k, i]
         determinant *= variance * (latent.information + latent.prior)
@@ -74,7 +119,7 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
 
 
 @inner
-def _backward(context: Any, u: np.ndarray, work: np.ndarray, u_bar: np.ndarray) -> None:
+def _backward(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
     scales, latents, basis, coupling, shares = _tables(context)
     for h in range(scales.size):
         work[_RATIO_BAR, h] = (work[_GRADIENT, scales[h].place] - 1) / work[_RATIO, h]
@@ -86,16 +131,17 @@ def _backward(context: Any, u: np.ndarray, work: np.ndarray, u_bar: np.ndarray) 
             along_bar += basis[k, i] * work[_BAR, i]
         pull, trust, variance = work[_PULL, k], work[_TRUST, k], work[_VARIANCE, k]
         deviation = math.sqrt(variance)
-        u_bar[scales.size + k] = along_bar * deviation
+        work[_SCORE_BAR, k] = along_bar * deviation
         pull_bar = along_bar * trust * variance
         for i in range(np.uint64(latent.first)):
             work[_BAR, i] += pull_bar * coupling[k, i]
-        precision_bar = -variance * (along_bar * (trust * pull * variance + u[scales.size + k] * deviation / 2) + 0.5)
+        precision_bar = -variance * (along_bar * (trust * pull * variance + work[_SCORE, k] * deviation / 2) + 0.5)
         noisier_bar = -trust * trust * (along_bar * pull * variance + precision_bar * latent.information)
         for h in range(scales.size):
             work[_RATIO_BAR, h] += 2 * noisier_bar * shares[k, h] * work[_RATIO, h]
         if latent.scale >= 0:
             work[_RATIO_BAR, latent.scale] -= 2 * precision_bar * work[_PRIOR, k] / work[_RATIO, latent.scale]
+    _shear_adjoint(context, work, u_bar)
     for h in range(scales.size):
         u_bar[h] = scales[h].slope * (work[_RATIO_BAR, h] * work[_SIGMOID, h] + 1 - work[_SIGMOID, h])
 
@@ -111,7 +157,7 @@ def _log_density(size: Any, u_pointer: Any, gradient_pointer: Any, value_pointer
     value = _forward(context, u, work)
     at, row = np.int64(work.ctypes.data), 8 * u.size
     value += call_for_number(context.density, (at + _POINT * row, at + _GRADIENT * row, context.inputs))
-    _backward(context, u, work, u_bar)
+    _backward(context, work, u_bar)
     value_pointer[0] = value
     for slope in u_bar:
         value += slope
