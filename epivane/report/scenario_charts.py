@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 MOST_FANS = 4
 _MOST_IN_LEGEND = 6
 _DAYS_BEFORE = 56
+# A chart opens on the log scale where its curves differ by more than this factor.
+_LOG_RANGE = 30
 _AXES = {
     "occupancy": "People who need a bed",
     "beds": "Beds",
@@ -52,7 +54,7 @@ def compared(view: View, quantity: str, names: Sequence[str]) -> Chart:
     else:
         _add_reports(chart, view, quantity)
         peaks = [np.nanmax(fan[:, 2]) for fan in fans.values()]
-        chart.starts_on_log_scale = bool(max(fan[:, 4].max() for fan in fans.values()) > 30 * (min(peaks) + 1))
+        chart.starts_on_log_scale = bool(max(fan[:, 4].max() for fan in fans.values()) > _LOG_RANGE * (min(peaks) + 1))
     return _with_data_end(chart, view)
 
 
@@ -60,7 +62,10 @@ def occupancy(view: View, name: str) -> Chart:
     chart = Chart(y="People, and beds", counts=True)
     chart.fan(view.dates, patients := view.fan(name, "occupancy"), "Need a bed")
     _add_beds(chart, view, name, patients)
-    _add_reports(chart, view, "hospitalized")
+    # A level that is the occupancy has no paths of its own.
+    for signal in ("hospitalized", "active"):
+        if signal not in view.quantities:
+            _add_reports(chart, view, signal)
     return _with_data_end(chart, view)
 
 
@@ -104,6 +109,7 @@ def response(view: View, names: Sequence[str], quantity: str, title: str) -> Cha
         colour, dash = theme.series_style(index)
         if not is_chance:
             chart.band(x[order], low, high, "95% interval" * (len(lines) == 1), colour=colour)
+        chart.starts_on_log_scale |= bool(median.max() > _LOG_RANGE * (median.min() + 1))
         name = line or "Median" * (not is_chance)
         chart.line(x[order], median * (100 if is_chance else 1), name, colour=colour, dash=dash, mode="lines+markers")
     return chart
@@ -177,7 +183,7 @@ def _add_beds(chart: Chart, view: View, name: str, against: Any) -> Chart:
         if (beds[:, 0] < beds[:, 4]).any():
             chart.band(view.dates, beds[:, 0], beds[:, 4], colour=theme.VERMILION, opacity=0.1)
         chart.line(view.dates, beds[:, 2], "Beds", colour=theme.VERMILION, dash="dash")
-        chart.starts_on_log_scale = bool(against[:, 4].max() > 30 * (beds[:, 2].max() + 1))
+        chart.starts_on_log_scale = bool(against[:, 4].max() > _LOG_RANGE * (beds[:, 2].max() + 1))
     return chart
 
 

@@ -38,7 +38,7 @@ def answer_cards(view: View) -> list[Finding]:
 
 def spread(row: Any) -> str:
     """A count's 95% interval, where it has one."""
-    return wording.interval(row.low, row.high, amount) if row.low < row.high else ""
+    return wording.interval(row.low, row.high, amount) if amount(row.low) != amount(row.high) else ""
 
 
 def day_spread(view: View, row: Any) -> str:
@@ -80,7 +80,7 @@ def _unchanged(view: View) -> Finding:
 
 def _most_averted(view: View) -> Finding | None:
     rows = {name: view.row(name, "cases_averted") for name in view.described}
-    if not rows:
+    if not rows or ("occupancy" in view.quantities and not view.moves_cases(rows)):
         return None
     best = max(rows, key=lambda name: rows[name].median)
     question = "Which scenario averts most?"
@@ -91,7 +91,7 @@ def _most_averted(view: View) -> Finding | None:
         return Finding("Do the scenarios avert cases?", "None does", detail)
     totals = [view.draws(name, "cases").sum(axis=1, dtype=float) for name in (best, BASELINE)]
     share = 1 - np.median(totals[0] / np.maximum(totals[1], 1e-300))
-    detail = f"‘{best}’ averts {chance(view, share)} of the baseline's cases{_bracketed(spread(rows[best]) and spread(rows[best]) + ' cases')}."
+    detail = f"‘{best}’ averts that many cases{_bracketed(spread(rows[best]))}, or {wording.chance(share)} of all."
     if deaths := view.row(best, "deaths_averted"):
         detail += f" It averts about {amount(deaths.median)} deaths."
     question = question if len(rows) > 1 else "What does the scenario avert?"
@@ -102,7 +102,8 @@ def _beds(view: View) -> Finding | None:
     needed, overflow = view.row(BASELINE, "beds_needed"), view.row(BASELINE, "overflow_probability")
     if not needed:
         return None
-    detail = f"If nothing is changed, the most patients at once is about {amount(needed.median)}{_bracketed(spread(needed))}."
+    most = f"about {amount(needed.median)}{_bracketed(spread(needed))}"
+    detail = f"If nothing is changed, the most patients at once is {most}."
     others = [name for name in view.having("overflow_probability") if name != BASELINE]
     if others:
         safe = sum(view.row(name, "overflow_probability").median <= view.about["risk"] for name in others)

@@ -48,12 +48,12 @@ def scenario_page(view: View, run: Mapping[str, Any]) -> str:
         f"Model: {about['model']}. Method: {wording.method(about['method'])}."
     )
     answers = findings.answer_cards(view)
+    sections = [_comparison(view), _beds(view)]
     body = [
         findings.alerts(view, run["warnings"]),
         blocks.findings(findings.cards(view)),
         blocks.findings(answers) if answers else "",
-        _comparison(view),
-        _beds(view),
+        *(sections if view.moves_cases(view.described) else sections[::-1]),
         _answers(view),
         _assumptions(view),
         provenance.notes_section(run),
@@ -72,9 +72,8 @@ def _comparison(view: View) -> Markup:
             charts.axis(view, x): _chart(view, charts.compared(view, x, names), charts.axis(view, x), caption)
             for x in shown
         }
-        panels[group] = blocks.tabs("quantity", fans) + _responses(
-            view, names, {"total_cases": "Cases in all", "peak": "Cases a day at the peak"}
-        )
+        swept = _responses(view, names, {"total_cases": "Cases in all", "peak": "Cases a day at the peak"})
+        panels[group] = blocks.tabs("quantity", fans) + (swept if view.moves_cases(names) else "")
     return blocks.section(
         "Scenarios compared",
         blocks.tabs("group", panels),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from epivane.report.chart import FAN_COLUMNS, FAN_LEVELS
 
 if TYPE_CHECKING:
     from epivane.inference.scenarios.study import Study
+
+_VISIBLE_SHARE = 0.001
 
 
 class View:
@@ -59,12 +62,12 @@ class View:
 
     def fan(self, name: str, quantity: str) -> np.ndarray | None:
         """Quantiles shaped (date, 5); None where this scenario lacks the quantity."""
-        if (name, quantity) not in self._fans:
+        if quantity in self.quantities and (name, quantity) not in self._fans:
             # Sorting is several times quicker than np.quantile here, and an infinite value stays one.
             ordered = np.sort(self.draws(name, quantity).T)
             fan = ordered[:, np.round(np.multiply(FAN_LEVELS, ordered.shape[1] - 1)).astype(int)]
             self._fans[name, quantity] = None if np.isnan(fan).all() else fan
-        return self._fans[name, quantity]
+        return self._fans.get((name, quantity))
 
     def reported(self, signal: str) -> pd.Series:
         key = f"reported_{signal}"
@@ -88,6 +91,11 @@ class View:
             if (fan := self.fan(name, quantity)) is not None
         ]
         return pd.concat(tables).assign(converged=self.about["converged"])
+
+    def moves_cases(self, names: Iterable[str]) -> bool:
+        """Whether any of these changes the cases enough to be seen."""
+        total = self.row(BASELINE, "total_cases").median
+        return any(abs(self.row(name, "cases_averted").median) > _VISIBLE_SHARE * total for name in names)
 
     def differs(self, name: str, quantity: str) -> bool:
         return not np.array_equal(self.draws(name, quantity), self.draws(BASELINE, quantity), equal_nan=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -67,11 +68,13 @@ class Hospital:
         exits = [
             graph.total(x for flow, x in flows if flow.source == ward and flow.target not in inside) for ward in inside
         ]
-        sizes = {ward: run.total([ward]) + _TRACE for ward in inside}
-        filled = {ward: size * (full + _TRACE) / sum(sizes.values()) for ward, size in sizes.items()}
-        rates = [run.evaluate(x, filled) / filled[ward] for ward, x in zip(inside, exits, strict=True)]
+        filled = {inside[0]: full + _TRACE}
+        if len(inside) > 1:
+            growth = (full + _TRACE) / (run.total(inside) + len(inside) * _TRACE)
+            filled = {ward: (run.total([ward]) + _TRACE) * growth for ward in inside}
+        rates = (run.evaluate(x, filled) / filled[ward] for ward, x in zip(inside, exits, strict=True))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.nan_to_num(run.evaluate(inflow) / np.min(rates, axis=0), posinf=np.inf)
+            return np.fmax(run.evaluate(inflow) / reduce(np.minimum, rates), 0)
 
 
 def find_hospital(

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -40,10 +40,15 @@ class Run:
     out: np.ndarray
 
     def total(self, compartments: Iterable[str]) -> np.ndarray:
-        return sum(self.out[:, 1:, self.system.compartments.index(name)] for name in compartments)  # type: ignore[return-value]
+        return reduce(np.add, (self.out[:, 1:, self.system.compartments.index(name)] for name in compartments))
+
+    @cached_property
+    def _equations(self) -> Equations:
+        """Apart from the solver's, which would learn of each parameter that is looked up."""
+        return Equations(self.variant.model)
 
     def parameter(self, name: str) -> np.ndarray:
-        return self.evaluate(Equations(self.variant.model).formula(self.variant.names.get(name, name)))
+        return self.evaluate(self._equations.formula(self.variant.names.get(name, name)))
 
     def evaluate(self, formula: graph.Node, state: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         values = self.system.equations.with_state(self.inputs, self.out[:, 1:]) | dict(state or {})
@@ -73,16 +78,22 @@ class Runner:
         self._shares = {x: self.levers.add(f"{x}.share", 1.0) for x in self.signals.delayed}
         with located("capacity"):
             self.hospital = find_hospital(problem, self.levers, plan.capacity, self.signals.counts, first)
-        self._fitted = {flat(name): problem.value(name, self.paths.values) for name in problem.system.theta_names}
+        self._fitted = {
+            flat(name): problem.value(name, self.paths.values)[:, None]
+            if name in problem.priors
+            else problem.scalars[name]
+            for name in problem.system.theta_names
+        }
         daily = self.paths.daily
         self._walks = {flat(name.removesuffix(".walk")): daily[:, i] for i, name in enumerate(problem.system.walks)}
         self._steps = problem.steps
 
     @cached_property
     def baseline(self) -> tuple[Run, dict[str, np.ndarray]]:
-        with located("capacity" if self.hospital else BASELINE):
+        with located(BASELINE):
             # Solved more finely than a scenario must be, so that a mild one needs no steps of its own.
             run, self._steps = self._solve(self.levers.variant(Scenario(BASELINE)), _TOLERANCE / 2)
+        with located("capacity"):
             return run, self._series(run)
 
     def run(self, scenario: Scenario) -> tuple[Run, dict[str, np.ndarray]]:
@@ -96,10 +107,8 @@ class Runner:
         else:
             run = replace(base, variant=variant, inputs=self._inputs(variant))
         series = self._series(run)
-        with np.errstate(invalid="ignore"):
-            for name in series.keys() & unchanged.keys():
-                same = np.abs(series[name] - unchanged[name]) < _ROUNDING * np.abs(unchanged[name])
-                series[name] = np.where(same, unchanged[name], series[name])
+        for name in series.keys() & unchanged.keys():
+            series[name] = _without_rounding(series[name], unchanged[name])
         return run, series
 
     def row(self, day: date | None) -> int:
@@ -148,7 +157,7 @@ class Runner:
     def _inputs(self, variant: Variant) -> dict[str, Any]:
         definitions, problem = variant.definitions, self.problem
         inputs: dict[str, Any] = at(problem.first_day + 1.0 + np.arange(len(self.dates)))
-        inputs |= {name: x[:, None] for name, x in self._fitted.items()}
+        inputs |= self._fitted
         for name, value in definitions.values.items():
             source = name
             while source in definitions.copies:
@@ -181,6 +190,11 @@ class Runner:
     def _rng(self, name: str) -> np.random.Generator:
         """Keyed by what is drawn, so that every scenario gets the same numbers for it."""
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+
+
+def _without_rounding(changed: np.ndarray, unchanged: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(changed - unchanged) < _ROUNDING * unchanged, unchanged, changed)
 
 
 def _held(past: np.ndarray, scale: np.ndarray, weeks: int, rng: np.random.Generator) -> np.ndarray:

@@ -25,11 +25,12 @@ class Signals:
         problem = paths.problem
         self.model = _with_cases(problem.model)
         seen = self.model.observations()
-        self.fitted = [name for name in problem.signals if name != "recovered"]
+        kept = [name for name in problem.signals if self.model.observe[name] == problem.model.observe[name]]
+        self.fitted = [name for name in kept if name != "recovered"]
         # The share and delay of a signal that was not fitted are unknown.
         others = [name for name in _USUAL if name in seen and (name == "cases" or not seen[name].delayed)]
         names = list(dict.fromkeys(["cases", *self.fitted, *others]))
-        self.levels = {name: seen[name].compartments for name in names if seen[name].is_level}
+        self.levels = [name for name in names if seen[name].is_level]
         self.counts = [name for name in names if name not in self.levels]
         self.delayed = [name for name in self.fitted if seen[name].delayed]
         left = {flow.source for flow in self.model.flows}
@@ -57,10 +58,11 @@ class Signals:
 
 
 def _with_cases(model: Model) -> Model:
-    """A model that observes no cases counts its infections, or else its first flow."""
-    if "cases" in model.observe:
+    """A model with no count of cases counts its infections, or else its first flow, after all its own counts."""
+    if (seen := model.observations().get("cases")) and not seen.is_level:
         return model
     counted = [flow for flow in model.flows if flow.infection] or model.flows[:1]
     flows = [replace(flow, name=flow.name or "new__cases") if flow in counted else flow for flow in model.flows]
     total = " + ".join(dict.fromkeys(flow.name or "new__cases" for flow in counted))
-    return replace(model, flows=flows, observe={**model.observe, "cases": total})
+    others = {signal: text for signal, text in model.observe.items() if signal != "cases"}
+    return replace(model, flows=flows, observe=others | {"cases": total})

@@ -23,7 +23,8 @@ from epivane.models.syntax import shown
 from epivane.models.values import located
 
 _MOST_VALUES = 100_000_000
-_DRAWS_OF_R = 200
+# R(t) costs a matrix inverse for each draw and day.
+_DRAWS_OF_R = 125
 _ANSWER_COLUMNS = ["question", "find", "risk", "value", "date", "overflow_probability", "answer", "detail"]
 
 
@@ -104,7 +105,9 @@ class _Collected:
         self.rows: list[tuple[Any, ...]] = []
         self.stored: dict[str, np.ndarray] = {}
         self.idle: list[str] = []
-        self.baseline = self._cut(runner.baseline[1])
+        whole = runner.baseline[1]
+        self._repeats = [x for x in runner.signals.levels if np.array_equal(whole[x], whole.get("occupancy", ()))]
+        self.baseline = self._cut(whole)
         self.add(BASELINE, *runner.baseline)
 
     def add(self, name: str, run: Any, series: dict[str, np.ndarray]) -> None:
@@ -134,9 +137,7 @@ class _Collected:
         return xr.Dataset(variables, {"scenario": np.array(self.names, object), "date": self.dates.as_unit("ns")})
 
     def _cut(self, series: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        wards = self.runner.hospital.compartments if self.runner.hospital else ()
-        same = [name for name, compartments in self.runner.signals.levels.items() if compartments == wards]
-        return {name: x[:, self.start :] for name, x in series.items() if name not in same}
+        return {name: x[:, self.start :] for name, x in series.items() if name not in self._repeats}
 
 
 def _all_scenarios(plan: Plan) -> list[Scenario]:

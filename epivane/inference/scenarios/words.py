@@ -100,7 +100,8 @@ def _hospital(fit: FittedModel, hospital: Hospital, given: Capacity) -> list[str
     else:
         found = [
             f"Beds are filled by {share}the {hospital.admitted}, on the day that they are reported. Stays vary "
-            f"exponentially around a mean of {_value(given.stay)} days."
+            f"exponentially around a mean of {_value(given.stay)} days. The first fitted day's admissions are "
+            "taken to have gone on before it."
         ]
     if given.beds is not None:
         found.append(f"The beds are given as {_value(given.beds)}.")
