@@ -101,7 +101,7 @@ def _growth(
 ) -> tuple[dict[str, float], pd.DataFrame]:
     times = (totals.index - origin).days.to_numpy()
     curve = fit_growth_curve(times, totals)
-    day = float(times[0]) if math.isnan(curve.t0) else curve.t0
+    day = float(times[np.argmax(totals > 0)]) if math.isnan(curve.t0) else curve.t0
     found = curve.settings(model, day=day, total=total, parameter=parameter)
     equations = Equations(model.with_settings(found))
     values = {"a": curve.a, "b": curve.b, "c": curve.c, "t0": curve.t0, "doubling_time": math.log(2) / curve.c}

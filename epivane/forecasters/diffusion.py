@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import exprel
 
 from epivane.errors import InputError
 from epivane.forecasters.protocol import Prediction
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _PATHS = 1000
 _WEEKS_OF_HISTORY = 8
+_FASTEST_GROWTH = 0.25
 
 
 class Diffusion:
@@ -47,37 +49,39 @@ class Diffusion:
             for location in past.locations:
                 series = panel[location].to_numpy()
                 known = np.flatnonzero(np.isfinite(series))
-                if len(known) < 3 * 7 // past.period or (missing := len(series) - 1 - known[-1]) * past.period > 28:
+                if len(known) < 3 or (missing := len(series) - 1 - known[-1]) * past.period > 28:
                     continue
                 filled = np.interp(np.arange(known[0], known[-1] + 1), known, series[known]).clip(0)
                 rng = np.random.default_rng([seed, zlib.crc32(f"{location}/{target}".encode())])
                 paths = self._paths(filled, past.period, missing + horizon, past.populations.get(location), rng)
-                yield Prediction(location, target, paths=paths[:, missing:])
+                yield Prediction(location, target, paths=paths[:, missing:], method=f"diffusion of {self.model.name}")
 
     def _paths(
         self, series: np.ndarray, period: int, periods: int, population: float | None, rng: np.random.Generator
     ) -> np.ndarray:
-        per_week = 7 // period
-        weeks = min(len(series) // per_week, _WEEKS_OF_HISTORY)
-        recent = series[-weeks * per_week :].reshape(weeks, per_week)
-        weekly = recent.sum(axis=1) + 0.5
-        growth_rates = np.diff(np.log(weekly)) / 7
+        # Weeks, or shorter blocks where there are not three of those.
+        rows = min(7 // period, len(series) // 3)
+        blocks, span = min(len(series) // rows, _WEEKS_OF_HISTORY), rows * period
+        recent = series[-blocks * rows :].reshape(blocks, rows)
+        sums = recent.sum(axis=1) + 0.5
+        growth_rates = np.diff(np.log(sums)) / span
+        latest = np.clip(growth_rates[-1], -0.5, _FASTEST_GROWTH)
         drift = np.sqrt(np.mean(np.diff(growth_rates) ** 2) / 2)
 
         # With no population, or with a level that could not fit in it, growth ends only at a far larger size.
-        people = max(population or 1e4 * weekly[-1], 20 * weekly[-1])
+        people = max(population or 1e4 * sums[-1], 20 * sums[-1])
         model = self.model.for_fitting(population=people).with_settings(self.settings)
         model = held_at(replace(model, initial={}))
         analysis = NextGeneration(Equations(model))
         values = analysis.equations.inputs()
         transitions = analysis.matrices(values, analysis.all_susceptible(values))[1]
-        growth = float(np.clip(growth_rates[-1], -0.8 * np.linalg.eigvals(transitions).real.min(), 0.25))
-        today = weekly[-1] / 7 * np.exp(3.5 * growth)
+        growth = float(max(latest, -0.8 * np.linalg.eigvals(transitions).real.min()))
+        today = sums[-1] / span / exprel(-latest * span)
         course = Course(model.with_settings(match_growth(model, growth, today)), periods * period)
 
         new, _ = analysis.matrices(course.values, analysis.all_susceptible(values))
-        trend = np.exp(growth * period * np.arange(per_week))
-        expected = np.outer(weekly, trend / trend.sum())[-3:]
+        trend = np.exp(latest * period * np.arange(rows))
+        expected = np.outer(sums, trend / trend.sum())[-3:]
         # Poisson noise is added to the paths, so its share of the scatter is taken out here.
         scatter = np.sum((recent[-3:] - expected) ** 2 - expected) / np.sum(expected**2)
         sigma = new.sum(axis=0).max() * np.sqrt(period * np.clip(scatter, 0, 0.25))
