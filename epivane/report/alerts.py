@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from epivane.evaluation.scores import BASELINE
 from epivane.forecasters.registry import ENSEMBLE
 from epivane.report import blocks, wording
 from epivane.report.course import Course
-from epivane.report.findings import against_baseline
 from epivane.report.outlook import Outlook
 from epivane.report.track_record import Record
 
@@ -41,14 +39,18 @@ def on_records(records: Iterable[Record | None], where: str = "on this series") 
     narrow = [record for record in known if record.overconfident]
     parts = []
     if beaten:
-        scores = (f"For {wording.signal(r.target)}, {r.forecaster} had {against_baseline(r)}." for r in beaten)
+        errors = wording.listing(
+            f"{wording.ratio(r.relative_wis)} times as large for {wording.signal(r.target)}" for r in beaten
+        )
         title = f"The forecast of {_targets(beaten)} did no better than the baseline {where}."
-        parts.append(blocks.alert(title, " ".join([*scores, f"Give the {BASELINE} forecast at least as much weight."])))
+        parts.append(
+            blocks.alert(title, f"Against assuming no change, its past error was {errors}. Take it as a rough guide.")
+        )
     if narrow:
         held = wording.listing(
             f"{wording.percent(r.cover95)} of outcomes for {wording.signal(r.target)}" for r in narrow
         )
-        detail = f"Past 95% intervals {where} held only {held}. Plan for a wider range than is shown."
+        detail = f"Past 95% intervals {where} held {held}. Plan for a wider range than is shown."
         parts.append(blocks.alert("The intervals have been too narrow.", detail, tone="caution"))
     return blocks.join(parts)
 

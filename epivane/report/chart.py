@@ -166,7 +166,9 @@ class Chart:
 
     def _add(self, x: ArrayLike, y: ArrayLike, name: str, trace: dict[str, Any]) -> Self:
         if np.asarray(x).dtype.kind == "M":
-            self.layout["xaxis"].update(type="date", hoverformat="%a %-d %b %Y", tickformatstops=_DATE_TICKS)
+            self.layout["xaxis"].update(
+                type="date", tickangle=0, hoverformat="%a %-d %b %Y", tickformatstops=_DATE_TICKS
+            )
         if "hovertemplate" not in trace:
             trace["hovertemplate"] = f"%{{y:{_hover_format(y)}}}" + ("" if name else "<extra></extra>")
         self.data.append({"x": plain(x), "y": plain(y), "name": literal(name), "showlegend": bool(name), **trace})

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from epivane.evaluation.scores import BASELINE
 from epivane.report import wording
@@ -58,11 +59,12 @@ def growth(series: Series, course: Course | None, outlook: Outlook | None) -> Fi
     answer, tone = trend(chance)
     if sound := usable(course):
         detail = f"The chance that infections are rising is {wording.chance(chance)} ({sound.source}). {reported}"
-        rise = outlook.chance_of_rise if outlook else math.nan
-        if (chance >= GROWING and rise <= SHRINKING) or (chance <= SHRINKING and rise >= GROWING):
-            assert outlook
-            return Finding(_GROWTH, "The evidence is mixed", f"{detail} But {_rise(outlook)}", "caution")
-        return Finding(_GROWTH, answer, detail, "caution" if sound.is_doubtful and tone == "good" else tone)
+        tone = "caution" if sound.is_doubtful and tone == "good" else tone
+        if outlook is None or not _opposed(chance, outlook.chance_of_rise):
+            return Finding(_GROWTH, answer, detail, tone)
+        if _opposed(outlook.chance_of_rise, chance):
+            answer, tone = "The evidence is mixed", "caution"
+        return Finding(_GROWTH, answer, f"{detail} But {_rise(outlook)}", tone)
     if outlook and math.isfinite(chance):
         return Finding(_GROWTH, answer, f"{wording.capital(_rise(outlook))} {reported}", tone)
     if course and course.fit.converged and course.growth_now.size:
@@ -95,9 +97,10 @@ def ahead(outlooks: Sequence[Outlook]) -> Finding:
     low, lower, median, upper, high = map(wording.estimate, first.headline)
     when = wording.day(first.date(step), year=False)
     noun = first.series.noun.removeprefix("total ") if first.cumulative else first.series.axis.lower()
+    start = first.date(0) - pd.Timedelta(days=first.series.period - 1)
+    span = f"From {wording.day(start, year=False)} to {when}" if first.cumulative else f"For {when}"
     detail = [
-        f"The {first.forecast.label} forecast{', in all up to' if first.cumulative else ' for'} {when}. "
-        f"There is a 50% chance of {lower} to {upper}, and a 95% chance of {low} to {high}."
+        f"{span}, {first.forecast.label} gives a 50% chance of {lower} to {upper}, and a 95% chance of {low} to {high}."
     ]
     for other in others:
         if other.series.target.removeprefix("total_") != first.series.target:
@@ -105,7 +108,8 @@ def ahead(outlooks: Sequence[Outlook]) -> Finding:
             name = other.series.noun.removeprefix("total ") if other.cumulative else f"{other.series.axis} on {when}"
             detail.append(f"{wording.capital(name)}: about {middle} (95%: {low} to {high}).")
     warned = any(outlook.forecast.warning for outlook in outlooks)
-    question = f"The next {wording.duration(first.days(step)).removeprefix('1 ')}"
+    reach = wording.duration(first.days(step))
+    question = f"The next {reach.removeprefix('1 ')}" if first.cumulative else f"In {reach}"
     return Finding(question, f"About {median} {noun}", " ".join(detail), "caution" if warned else "plain")
 
 
@@ -145,6 +149,11 @@ def against_baseline(record: Record) -> str:
     return f"{_change(record.relative_wis)} error than assuming no change ({spread})"
 
 
+def _opposed(chance: float, other: float) -> bool:
+    """Whether `chance` is clear, and `other` leans the opposite way."""
+    return (chance >= GROWING and other < 0.5) or (chance <= SHRINKING and other > 0.5)
+
+
 def _change(ratio: float) -> str:
     return f"{wording.percent(abs(ratio - 1))} {'less' if ratio < 1 else 'more'}"
 
@@ -153,7 +162,7 @@ def _rise(outlook: Outlook) -> str:
     span = wording.duration(outlook.days(outlook.step(TREND_DAYS)))
     when = f"over the next {span.removeprefix('1 ')}" if outlook.cumulative else f"in {span}"
     return (
-        f"the chance that {outlook.series.noun.removeprefix('total ')} {when} run above the latest week's is "
+        f"the chance that {outlook.series.noun.removeprefix('total ')} {when} will be above the latest week's is "
         f"{wording.chance(outlook.chance_of_rise)} ({outlook.forecast.label})."
     )
 

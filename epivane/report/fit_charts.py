@@ -32,7 +32,6 @@ def reproduction(course: Course) -> Chart:
 def compartment(course: Course, name: str) -> Chart:
     chart = trajectory(course, name, "People", colour=theme.GREEN, height=190)
     chart.layout["showlegend"] = False
-    chart.layout["xaxis"]["nticks"] = 5
     return chart
 
 

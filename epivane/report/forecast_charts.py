@@ -11,7 +11,7 @@ from epivane.report import theme, wording
 from epivane.report.chart import UNHOVERED, Chart
 from epivane.report.series import Forecast, Series
 
-_HISTORY_DAYS = {1: 70, 7: 182}
+_HISTORY_DAYS = {1: 70, 7: 126}
 _MOST_PAST_FANS = 40
 # A chart opens on the log scale once what matters in it would fill less than this share of a linear axis.
 _SQUASHED = 1 / 15
@@ -42,7 +42,6 @@ def small_fans(series: Series) -> dict[str, Chart]:
     for chart in charts.values():
         chart.counts, chart.layout["showlegend"] = False, False
         chart.layout["yaxis"]["range"] = [float(bottom), float(bottom + 1.08 * (max(tops) - bottom))]
-        chart.layout["xaxis"]["nticks"] = 5
     return charts
 
 
@@ -109,7 +108,12 @@ def prophet_week(details: Mapping[str, Any]) -> Chart:
 
 def _lead_in(series: Series, forecast: Forecast) -> np.datetime64:
     days = max(_HISTORY_DAYS[series.period], 2 * len(forecast.dates) * series.period)
-    return series.dates[-1] - np.timedelta64(days, "D")
+    since = series.dates[-1] - np.timedelta64(days, "D")
+    if series.is_count or series.is_level:
+        return since
+    # A total that has all but stopped rising shows less of its past, or its fan would be a line.
+    near = series.dates[series.values >= series.latest - 6 * (forecast.fan.max() - series.latest)]
+    return max(since, min([*near[:1], series.dates[-1] - np.timedelta64(14, "D")]))
 
 
 def _with_history(

@@ -74,7 +74,7 @@ def _weekly_table(outlook: Outlook) -> Markup:
     series, forecast = outlook.series, outlook.forecast
     cumulative = outlook.cumulative if series.is_count else None
     weeks = -(-len(forecast.dates) * series.period // 7)
-    stride = -(-weeks // 13) * 7 // series.period
+    stride = 1 if weeks == 1 else -(-weeks // 13) * 7 // series.period
     steps = sorted({*range(stride - 1, len(forecast.dates), stride), len(forecast.dates) - 1})
     columns = {series.axis: forecast, f"New {series.noun} up to then": cumulative}
     shown = {header: each for header, each in columns.items() if each}

@@ -66,7 +66,8 @@ def coverage(table: pd.DataFrame, period: int) -> Chart:
     held = table.assign(horizon=-(-table.horizon // days), held=table.cover95 * table.n)
     sums = held.groupby(["forecaster", "horizon"], sort=False, as_index=False)[["held", "n"]].sum()
     axes = {"x": ahead(period * days), "y": "Outcomes inside the 95% interval"}
-    return _in_percent(lines(sums.assign(share=sums.held / sums.n), "horizon", "share", **axes).level(0.95))
+    chart = lines(sums.assign(share=sums.held / sums.n), "horizon", "share", **axes).level(0.95)
+    return _in_percent(chart, bottom=min(0.5, float((sums.held / sums.n).min()) - 0.03))
 
 
 def ahead(period: int) -> str:
@@ -80,8 +81,8 @@ def calibration(table: pd.DataFrame) -> Chart:
     return _in_percent(chart)
 
 
-def _in_percent(chart: Chart) -> Chart:
-    chart.layout["yaxis"].update(tickformat=".0%", range=[0, 1.03])
+def _in_percent(chart: Chart, bottom: float = 0) -> Chart:
+    chart.layout["yaxis"].update(tickformat=".0%", range=[bottom, 1.02])
     for trace in chart.data:
         trace["hovertemplate"] = trace["hovertemplate"] and "%{y:.0%}"
     return chart

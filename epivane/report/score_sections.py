@@ -99,7 +99,9 @@ def _ranking(record: TrackRecord, target: str) -> Markup:
         blocks.chart(
             score_charts.ranking(compared),
             "Error against the baseline",
-            "Bars are 95% bootstrap intervals. One that crosses 1 leaves the comparison open.",
+            "Bars are 95% bootstrap intervals. One that crosses 1 leaves the comparison open."
+            if any(each.low >= 0 for each in compared)
+            else "There are too few past dates for intervals, so this order may be chance.",
         )
         if len(compared) > 1
         else "",

@@ -39,6 +39,12 @@ def test_four_weeks_ahead_is_the_rise_in_the_total(period, level):
     assert "50% chance of 5,200 to 6,000, and a 95% chance of 4,600 to 6,800" in text
 
 
+def test_a_forecast_that_leans_against_the_fit_is_mentioned(counts):
+    text = words(report(counts, ahead=0.975, fits=[KnownFit(counts, "Thiès", growth=0.05)]))
+    assert "Very likely growing" in text and "But the chance that cases over the next 2 weeks" in text
+    assert "is 40% (ensemble)" in text
+
+
 def test_a_short_horizon_is_named_for_what_it_is(counts):
     assert "The next 10 days About 1,000 cases" in words(report(counts, horizon=10))
 
@@ -58,7 +64,7 @@ def test_a_good_record_raises_no_alert(counts):
 def test_no_better_than_the_baseline_comes_first(counts):
     text = words(report(counts, past={"flat": 1.0, "ensemble": 1.5}))
     assert text.startswith("The forecast of cases did no better than the baseline on this series.")
-    assert "held only 0% of outcomes" in text
+    assert "held 0% of outcomes" in text
 
 
 def test_few_folds_do_not_claim_a_clear_win(counts):

@@ -46,6 +46,7 @@ const charts = (() => {
     const figure = JSON.parse(chart.nextElementSibling.textContent);
     if (log) toLogScale(figure);
     const layout = { ...figure.layout, template, width, height: chart.clientHeight };
+    if (layout.xaxis?.type === "date") layout.xaxis.nticks ??= Math.max(Math.floor((width - 70) / 65), 3);
     if (touch) layout.dragmode = false; // A finger on a chart scrolls the page.
     chart.dataset.state = state;
     Plotly.react(chart, figure.data, layout, config);
