@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from epivane.forecasters.protocol import LEVELS
 
@@ -28,6 +27,8 @@ def draw_paths(quantiles: np.ndarray, first_horizon: int = 1) -> np.ndarray:
 
 @cache
 def _normal_scores(first_horizon: int, count: int) -> np.ndarray:
+    from scipy.stats import qmc  # Slow to import, and seldom needed.
+
     # A fixed quasi-random sample: this is numerical integration, which should not vary with a run's seed.
     independent = ndtri(qmc.Sobol(count, seed=0).random(DRAWS).clip(1e-9, 1 - 1e-9))
     return independent @ np.linalg.cholesky(correlation(np.arange(count) + first_horizon)).T
