@@ -12,7 +12,6 @@ Span = str | tuple[str | date | None, str | date | None]
 
 FEWEST_PERIODS = 6
 DEFAULT_FOLDS = 12
-_FEWEST_WHOLE_FOLDS = 3
 
 
 def choose_cutoffs(
@@ -42,10 +41,10 @@ def choose_cutoffs(
 
 
 def _latest(grid: pd.DatetimeIndex, horizon: int, stride: int) -> pd.DatetimeIndex:
-    """The latest folds whose whole horizon was observed; in short data, those that have any of it."""
-    for back in (horizon, min(stride, horizon), 1):
+    """The latest folds whose whole horizon was observed; in short data, the latest that have any of it."""
+    for back, enough in ((horizon, DEFAULT_FOLDS), (min(stride, horizon), 1), (1, 1)):
         places = np.arange(len(grid) - 1 - back, FEWEST_PERIODS - 2, -stride)[:DEFAULT_FOLDS]
-        if len(places) >= _FEWEST_WHOLE_FOLDS:
+        if len(places) >= enough:
             break
     return grid[places[::-1]]
 

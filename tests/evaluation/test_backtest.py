@@ -33,6 +33,11 @@ def test_the_default_is_the_latest_twelve_whole_folds_a_week_apart():
     assert table.observed.tolist() == data.set_index("date").new_cases[table.date].tolist()
 
 
+def test_short_data_is_backtested_up_to_its_last_week():
+    scores = ev.backtest(ev.read(frame(wave(35))), [LastValue()], jobs=1).scores
+    assert scores.n.tolist() == [4] * 7 + [3] * 7 + [2] * 7 + [1] * 7
+
+
 def test_each_vintage_is_a_fold_that_sees_only_itself():
     weeks = np.arange(100, 220, 10)
     vintages = []
