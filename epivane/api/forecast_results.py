@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from epivane.api.fitting import Fit
 from epivane.api.folder import Content, read_table, write_folder
 from epivane.data import Counts
 from epivane.errors import InputError
@@ -97,7 +98,10 @@ class Backtest:
 
 
 class Forecast:
-    """`forecasts` for each period, their running `totals`, and the `backtest` that says how far to trust them."""
+    """`forecasts` for each period, their running `totals`, and the `backtest` that says how far to trust them.
+
+    `fit` is the compartmental forecaster's, where it ran.
+    """
 
     def __init__(
         self,
@@ -110,6 +114,7 @@ class Forecast:
         self.forecasts, self.totals, self.backtest = forecasts, totals, backtest
         self.counts, self.run = backtest.counts, backtest.run
         self._fits, self._details = list(fits), details
+        self.fit = Fit(self.counts, fits, None, self.run | {"kind": "fit"}) if fits else None
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -144,8 +149,8 @@ class Forecast:
             "details.json": json.dumps([[*key, detail] for key, detail in self._details.items()], default=str),
             **self.backtest._files("backtest.csv", report),
         }
-        if self._fits:
-            files["parameters.csv"] = pd.concat([fit.summary() for fit in self._fits])
+        if self.fit:
+            files["parameters.csv"] = self.fit.summary()
             files["posterior.nc"] = lambda path: save_fits(self._fits, path)
         return write_folder(out, self.run, files)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -15,13 +14,12 @@ from epivane.evaluation.backtest import Evaluation, Plan, evaluate
 from epivane.evaluation.cutoffs import Span
 from epivane.evaluation.harness import DEFAULT_TIMEOUT, Resources
 from epivane.evaluation.lineup import choose_lineup
-from epivane.forecasters.compartmental import compartmental_forecasters
+from epivane.forecasters.compartmental import FIT, compartmental_forecasters
 from epivane.forecasters.protocol import Forecaster
 
 if TYPE_CHECKING:
-    from epivane.models import Model
-
-    ModelChoice = str | os.PathLike[str] | Model
+    from epivane.api.fitting import ModelChoice
+    from epivane.inference import FittedModel
 
 
 def forecast(
@@ -48,13 +46,10 @@ def forecast(
     fitting = {"settings": settings, "signals": _listed(signals), "method": method, "origin": origin}
     resources = Resources(jobs, scheduler, timeout, progress)
     evaluation, run = _run("forecast", counts, forecasters, folds, model, fitting, seed, resources)
-    details = {key: dict(detail) for key, detail in evaluation.details.items()}
-    fits = {key[:2]: detail.pop("fit") for key, detail in details.items() if "fit" in detail}
-    # Of several compartmental models, the first is the one that is described and stored.
-    described = [fit for (name, _), fit in fits.items() if name == next(iter(fits))[0]]
-    run["notes"] += [note for fit in described for note in fit.notes if len(described) == 1]
-    kept = {key: detail for key, detail in details.items() if detail}
-    return Forecast(evaluation.final, evaluation.totals, Backtest(counts, evaluation.folds, run), described, kept)
+    fits = _described_fits(evaluation)
+    run["notes"] += [note for fit in fits for note in fit.notes if len(fits) == 1]
+    details = {key: detail for key, detail in evaluation.details.items() if FIT not in detail}
+    return Forecast(evaluation.final, evaluation.totals, Backtest(counts, evaluation.folds, run), fits, details)
 
 
 def backtest(
@@ -118,6 +113,16 @@ def _run(
     }
     run = new_run(kind, settings, seed, counts, evaluation.notes, evaluation.warnings)
     return evaluation, run | {"failures": evaluation.failures}
+
+
+def _described_fits(evaluation: Evaluation) -> list[FittedModel]:
+    """One fit a location: that of the first compartmental model, for its first target."""
+    found = [(name, detail[FIT]) for (name, _, _), detail in evaluation.details.items() if FIT in detail]
+    fits: dict[str, FittedModel] = {}
+    for name, fit in found:
+        if name == found[0][0]:
+            fits.setdefault(fit.location, fit)
+    return list(fits.values())
 
 
 def _listed(values: Any) -> list[Any] | None:

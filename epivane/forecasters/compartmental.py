@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 WINDOW_DAYS = 119
 DRAWS = 1000
+FIT = "fitted model"  # Its key in a prediction's details.
 _METHODS = ("nuts", "laplace")
 # Two priors that `fit` leaves out, because they matter to what comes next more than to what was. Unreported infections
 # also use up susceptibles, which ends large waves sooner; and deaths per case change with testing and immunity.
@@ -73,7 +74,7 @@ class Compartmental:
                 fit = fit_location(past, location, model=model, method=method, seed=seed, **choices)
                 future = FutureTransmission(surroundings(fit.signals[0]), location, _generation_days(fit))
                 projection = fit.project(horizon * past.period, seed=seed, draws=DRAWS, future=future)
-                labels: dict[str, Any] = {"method": method, "warning": " ".join(fit.warnings), "details": {"fit": fit}}
+                labels: dict[str, Any] = {"method": method, "warning": " ".join(fit.warnings), "details": {FIT: fit}}
                 for signal in targets:
                     if signal in fit.signals:
                         yield Prediction(location, signal, paths=projection.observed(signal, past.period), **labels)
