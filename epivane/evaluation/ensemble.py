@@ -115,7 +115,8 @@ def _log(values: np.ndarray, floors: np.ndarray) -> np.ndarray:
 
 def _relative_scores(logs: np.ndarray, outcomes: np.ndarray, recency: np.ndarray) -> np.ndarray:
     """Each member's recent score over the members' median score on the same rows, so skipping gains little."""
-    scores = np.array([wis(member, outcomes) for member in logs])
+    scores = np.array([wis(member, outcomes) for member in np.nan_to_num(logs)])
+    scores[np.isnan(logs[..., 0])] = np.nan
     typical = np.isfinite(scores) * np.nanmedian(scores, axis=0)
     return (np.nan_to_num(scores) @ recency + 1e-9) / (typical @ recency + 1e-9)
 

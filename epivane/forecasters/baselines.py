@@ -49,6 +49,8 @@ class Mean:
 class Trend:
     """Recent growth, carried on and fading by a fifth each week."""
 
+    pooled = True  # reading the earlier vintages takes longer than forecasting every location
+
     def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
         for series in completed_series(past, targets):
             values, periods = series.steps()

@@ -25,7 +25,7 @@ TAIL_DEGREES = 5
 WIDEST = 2.5
 
 _SLOPE_SHOCK, _NOISE = (grid.ravel() for grid in np.meshgrid(np.geomspace(0.03, 0.6, 7), np.geomspace(0.015, 1, 7)))
-_LOG_PRIOR = -0.5 * (np.log(_SLOPE_SHOCK / 0.13) / 0.5) ** 2 - 0.5 * (np.log(_NOISE / 0.06) / 1.2) ** 2
+_LOG_PRIOR = -0.5 * (np.log(_SLOPE_SHOCK / 0.17) / 0.35) ** 2 - 0.5 * (np.log(_NOISE / 0.06) / 1.2) ** 2
 _SHAPE = stdtrit(TAIL_DEGREES, LEVELS) * 0.85
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from epivane.data import Counts
 
 WINDOW_DAYS = {1: 84, WEEK: 140}
-CHANGEPOINT_SCALE = 0.5
+CHANGEPOINT_SCALE = {1: 1.0, WEEK: 4.0}
 # The last change of slope has at least this many periods after it to be judged by.
 SETTLED_PERIODS = {1: 10, WEEK: 2}
 NOTABLE_CHANGE_A_WEEK = 0.05
@@ -53,17 +53,22 @@ class PlainProphet:
 class TunedProphet:
     """Prophet on recent log counts, free to change its slope until shortly before the cutoff.
 
-    The last slope fades instead of going on for ever. The intervals are those of `trend`: Prophet's own take no
-    account of the error in that slope.
+    It fits the days behind weekly sums where there are any. The last slope fades instead of going on for ever. The
+    intervals are those of `trend`: Prophet's own take no account of the error in that slope.
     """
 
     def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
+        daily = (
+            {(each.location, each.signal): each for each in completed_series(past.daily, targets)} if past.daily else {}
+        )
         for series in completed_series(past, targets):
+            fitted = daily.get((series.location, series.signal), series)
             values, periods = series.steps()
             steps = steps_to_cover(horizon, periods)
             with _quiet():
-                level, slope, details = _fit_log_trend(series)
-            outlook = replace(local_trend(values, steps), centre=_extend(series, level, slope, periods, steps))
+                level, slope, details = _fit_log_trend(fitted)
+            centre = _extend(fitted, level, slope, past.end, periods * past.period, steps)
+            outlook = replace(local_trend(values, steps), centre=centre)
             yield predict_periods(
                 series, outlook.log_quantiles(), periods, horizon, seed, method="Prophet on log counts", details=details
             )
@@ -86,7 +91,7 @@ def _fit_log_trend(series: Series) -> tuple[float, float, dict[str, Any]]:
         pd.DataFrame({"ds": dates, "y": logs - origin}),
         {"algorithm": "LBFGS", "iter": 300},
         changepoints=changepoints,
-        changepoint_prior_scale=CHANGEPOINT_SCALE,
+        changepoint_prior_scale=CHANGEPOINT_SCALE[series.period],
         weekly_seasonality=has_weekdays,
         yearly_seasonality=False,
         daily_seasonality=False,
@@ -109,10 +114,14 @@ def _fit_log_trend(series: Series) -> tuple[float, float, dict[str, Any]]:
     return level, slope, details
 
 
-def _extend(series: Series, level: float, slope: float, periods: int, steps: int) -> np.ndarray:
-    """log(1 + x) of each step ahead, as the slope fades."""
-    fading = DAMPING ** (np.arange(1, steps * periods + 1) / periods + 0.5)
-    values = np.expm1(np.clip(level + slope * fading.cumsum(), 0, np.log1p(series.ceiling))).reshape(steps, periods)
+def _extend(series: Series, level: float, slope: float, end: pd.Timestamp, days: int, steps: int) -> np.ndarray:
+    """log(1 + x) of each step of so many days after `end`, as the slope fades. The series may run past `end`."""
+    periods = days // series.period
+    ahead = np.arange(1, steps * periods + 1) - (series.dates[-1] - end).days // series.period
+    # The slope is an average over the last stretch, so it has already faded by a step.
+    fading = DAMPING ** (np.maximum(ahead, 0) / periods + 1)
+    logs = level + slope * (fading.cumsum() + (ahead[0] - 1) * DAMPING)
+    values = np.expm1(np.clip(logs, 0, np.log1p(series.ceiling))).reshape(steps, periods)
     return np.log1p(values[:, -1] if series.is_level else values.sum(axis=1))
 
 

@@ -15,7 +15,7 @@ every_forecaster = pytest.mark.parametrize("name", NAMES)
 every_serious_forecaster = pytest.mark.parametrize("name", [name for name in NAMES if name not in NAIVE])
 
 
-def counts_of(values, *, freq="D", signal="cases", population=1_000_000, **options):
+def counts_of(values, *, freq="D", signal="new_cases", population=1_000_000, **options):
     dates = pd.date_range("2021-05-01", periods=len(values), freq=freq)
     return read(pd.DataFrame({"date": dates, signal: values}), population=population, **options)
 
@@ -61,7 +61,7 @@ def test_nothing_after_the_cutoff_is_used(name):
 @every_forecaster
 def test_a_location_gets_the_same_forecast_whichever_others_are_asked_for(name):
     dates = pd.date_range("2021-05-01", periods=42)
-    frames = [pd.DataFrame({"date": dates, "location": each, "cases": wave(42, ord(each))}) for each in "ab"]
+    frames = [pd.DataFrame({"date": dates, "location": each, "new_cases": wave(42, ord(each))}) for each in "ab"]
     past = read(pd.concat(frames), population=1_000_000)
     both = forecast(name, past, 7)
     alone = forecast(name, past.select(["b"]), 7)

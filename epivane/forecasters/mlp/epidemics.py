@@ -59,7 +59,7 @@ def around_new_year(day_of_year: np.ndarray, first: float, last: float) -> np.nd
 
 
 def simulate_epidemics(count: int, rng: np.random.Generator) -> list[Epidemic]:
-    kinds = rng.choice(["managed", "seasonal", "outbreak"], count, p=[0.5, 0.38, 0.12])
+    kinds = rng.choice(["managed", "seasonal", "outbreak"], count, p=[0.55, 0.36, 0.09])
     calendars = [(np.arange(DAYS) + rng.integers(365)) % 365 + 1 for _ in kinds]
     make = {"managed": _managed, "seasonal": _seasonal, "outbreak": _outbreak}
     worlds = [make[kind](rng, calendar) for kind, calendar in zip(kinds, calendars, strict=True)]
@@ -70,7 +70,7 @@ def simulate_epidemics(count: int, rng: np.random.Generator) -> list[Epidemic]:
         first, last = int(rng.choice([0, rng.integers(900)])), DAYS
         if kind == "seasonal":
             first = int(rng.integers(250, 800))
-            infections += infections[first:].mean() * log_uniform(rng, 0.02, 0.3) * np.exp(0.25 * wander(rng, 100))
+            infections += infections[first:].mean() * log_uniform(rng, 0.01, 0.25) * np.exp(0.25 * wander(rng, 100))
         elif kind == "outbreak":
             first, last = 0, int(np.searchsorted(infections.sum(axis=1).cumsum(), 0.98 * infections.sum())) + 70
         epidemics.append(Epidemic(infections, calendar, first, min(last, DAYS), kind == "seasonal"))
@@ -79,14 +79,14 @@ def simulate_epidemics(count: int, rng: np.random.Generator) -> list[Epidemic]:
 
 def _drift(rng: np.random.Generator, size: float) -> np.ndarray:
     """Changes in contacts, some shared by all the locations and some each one's own."""
-    shared, days, smoothing = rng.uniform(0.15, 0.75), float(log_uniform(rng, 15, 70)), rng.uniform(1, 10)
+    shared, days, smoothing = rng.uniform(0.1, 0.6), float(log_uniform(rng, 15, 70)), rng.uniform(1, 10)
     common, own = wander(rng, days, 1, smoothing), wander(rng, days, LOCATIONS, smoothing)
     return size * (np.sqrt(shared) * common + np.sqrt(1 - shared) * own)
 
 
 def _forcing(rng: np.random.Generator, day_of_year: np.ndarray, size: float) -> np.ndarray:
     """A yearly cycle that peaks in a northern or a southern winter, or at any time; and the year-end school break."""
-    peak = rng.choice([rng.normal(-10, 20), rng.normal(172, 20), rng.uniform(0, 365)], p=[0.7, 0.15, 0.15])
+    peak = rng.choice([rng.normal(-3, 20), rng.normal(172, 20), rng.uniform(0, 365)], p=[0.7, 0.15, 0.15])
     cycle = np.cos(2 * np.pi * (day_of_year[:, None] - peak - rng.normal(0, 10, LOCATIONS)) / 365)
     return size * (cycle - rng.uniform(0, 1) * around_new_year(day_of_year, -7, 7))
 
@@ -99,14 +99,14 @@ def _emergence(rng: np.random.Generator, generation_days: float) -> np.ndarray:
 
 def _managed(rng: np.random.Generator, day_of_year: np.ndarray) -> list[_Strain]:
     generation = rng.uniform(4, 7)
-    log_r = 0.08 + _drift(rng, float(log_uniform(rng, 0.08, 0.25))) + _forcing(rng, day_of_year, rng.uniform(0, 0.18))
-    log_r += rng.uniform(0.4, 1.2) * _emergence(rng, generation)
+    log_r = 0.08 + _drift(rng, float(log_uniform(rng, 0.06, 0.23))) + _forcing(rng, day_of_year, rng.uniform(0, 0.18))
+    log_r += rng.uniform(0.2, 1.2) * _emergence(rng, generation)
     for arrival in rng.uniform(150, DAYS, rng.poisson(5)):
-        since = _DAY - arrival - rng.normal(0, rng.uniform(4, 20), LOCATIONS)
+        since = _DAY - arrival - rng.normal(0, rng.uniform(6, 30), LOCATIONS)
         takeover = 0.5 + 0.5 * np.tanh(since / rng.uniform(6, 25))
-        log_r += rng.uniform(0.15, 0.8) * takeover * np.exp(-np.maximum(since, 0) / rng.uniform(25, 80))
-    tolerated = log_uniform(rng, 3e-5, 2e-3) * np.exp(0.6 * wander(rng, 300) + 0.6 * wander(rng, 300, 1))
-    imports = np.full((DAYS, LOCATIONS), tolerated.mean() * log_uniform(rng, 1e-4, 3e-3))
+        log_r += rng.uniform(0.1, 0.65) * takeover * np.exp(-np.maximum(since, 0) / rng.uniform(25, 80))
+    tolerated = log_uniform(rng, 3e-5, 1e-3) * np.exp(0.7 * wander(rng, 400) + 0.9 * wander(rng, 600, 1, 30))
+    imports = np.full((DAYS, LOCATIONS), tolerated.mean() * log_uniform(rng, 2e-4, 1e-2))
     reaction, delay = float(log_uniform(rng, 0.03, 0.16)), rng.uniform(15, 60)
     return [_Strain(log_r, imports, generation, rng.uniform(100, 400), reaction, delay, tolerated)]
 
@@ -126,10 +126,10 @@ def _seasonal(rng: np.random.Generator, day_of_year: np.ndarray) -> list[_Strain
 
 
 def _outbreak(rng: np.random.Generator, day_of_year: np.ndarray) -> list[_Strain]:
-    generation, free = float(log_uniform(rng, 2.5, 15)), rng.uniform(0.3, 1.3)
-    controlled = rng.choice([free, rng.uniform(-1, -0.1)], p=[0.3, 0.7])
+    generation, free = float(log_uniform(rng, 3, 18)), rng.uniform(0.2, 1.1)
+    controlled = rng.choice([free, rng.uniform(-0.7, -0.05)], p=[0.25, 0.75])
     log_r = controlled + (free - controlled) * _emergence(rng, generation) + _drift(rng, rng.uniform(0.03, 0.2))
-    imports = log_uniform(rng, 1e-6, 3e-4, LOCATIONS) * np.exp(-_DAY / 10)
+    imports = log_uniform(rng, 1e-7, 1e-4, LOCATIONS) * np.exp(-_DAY / 10)
     return [_Strain(log_r, imports, generation, 1e6)]
 
 

@@ -27,13 +27,15 @@ LONGEST_GAP_WEEKS = 4
 class Panel:
     """One signal, shaped (rows, locations), with a row a day or a week and NaN where it is missing.
 
-    Daily rows may go on for `extra_days` after the last whole week.
+    Daily rows may go on for `extra_days` after the last whole week. `revision` is, for each location, the typical
+    error in the logarithm of a window's newest week, which a later vintage will put right.
     """
 
     values: np.ndarray
     rows_a_week: int
     is_level: bool = False
     extra_days: int = 0
+    revision: np.ndarray | float = 0.0
 
     @cached_property
     def cleaned(self) -> np.ndarray:
@@ -63,9 +65,9 @@ class Panel:
         return _at(table, ends[:, None] - self.rows_a_week * np.array(lags))
 
 
-def targets(panel: Panel, ends: np.ndarray) -> np.ndarray:
-    """The change in log(1 + x) from each window's last week to each week after it; NaN where it is not known."""
-    later = panel.weeks_before(panel.reported, ends, range(-1, -WEEKS_AHEAD - 1, -1))
+def targets(panel: Panel, ends: np.ndarray, truth: Panel | None = None) -> np.ndarray:
+    """The change in log(1 + x) from each window's last week to each later week of `truth`, or of the panel itself."""
+    later = panel.weeks_before((truth or panel).reported, ends, range(-1, -WEEKS_AHEAD - 1, -1))
     return (later - panel.weeks[ends][..., None]).astype(np.float32)
 
 
@@ -176,6 +178,7 @@ def _noise(panel: Panel, ends: np.ndarray) -> list[np.ndarray]:
         np.log(0.02 + _mean(bends)) + 1.5,
         np.log(0.02 + _mean(np.abs(growth))) + 1.5,
         2 * _mean(growth[..., 1:] * growth[..., :-1]) / (_mean(growth**2) + 1e-3),
+        np.arcsinh(15 * np.asarray(panel.revision)),
     ]
 
 

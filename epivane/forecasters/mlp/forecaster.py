@@ -19,9 +19,10 @@ if TYPE_CHECKING:
     from epivane.forecasters.mlp.network import Weights
 
 BATCH = 128
-MOST_STEPS = 400
-RATE = 1e-3
-PULL = 0.0
+MOST_STEPS = 200
+RATE = 6e-4
+# Pretraining never saw a user's inputs, so their weights have further to go.
+ADDED_INPUTS_RATE = 2e-2
 HALF_LIFE_WEEKS = 52
 LATE_DAMPING = 0.7
 
@@ -44,9 +45,10 @@ class Mlp:
         if not wanted:
             return
         windows = windows_of(past, targets, transmission=self.transmission)
-        weights = _fine_tune(list(windows.values()), np.random.default_rng(seed))
+        versions = _fine_tune(list(windows.values()), np.random.default_rng(seed))
         log_quantiles = {
-            signal: each.latest_level[:, None, None] + network.predict(weights, each.latest_inputs)
+            signal: each.latest_level[:, None, None]
+            + np.mean([network.predict(weights, each.latest_inputs) for weights in versions], axis=0)
             for signal, each in windows.items()
         }
         periods = WEEK // past.period
@@ -58,24 +60,30 @@ class Mlp:
                 yield predict_periods(series, weeks, periods, horizon, seed, method="pretrained MLP")
 
 
-def _fine_tune(windows: list[Windows], rng: np.random.Generator) -> Weights:
-    """Train for longer the more weeks there are to learn from, so one short series hardly moves the weights."""
+def _fine_tune(windows: list[Windows], rng: np.random.Generator) -> list[Weights]:
+    """The networks before and after tuning, which is longer the more weeks there are to learn from.
+
+    Both are used: locations share their waves, so a pool holds few of them, and tuned networks expect those again.
+    """
     from epivane.forecasters.mlp import network
 
     inputs = np.concatenate([each.inputs for each in windows])
     targets = np.concatenate([each.targets for each in windows])
     weights = network.pretrained_weights(inputs.shape[1])
-    steps = min(int(4 * np.sqrt(sum(each.weeks for each in windows))), MOST_STEPS)
+    steps = min(int(3 * np.sqrt(sum(each.weeks for each in windows))), MOST_STEPS)
     if not steps:
-        return weights
-    chances = 0.5 ** (np.concatenate([each.age_weeks for each in windows]) / HALF_LIFE_WEEKS)
-    batches = iter(rng.choice(len(inputs), (steps, network.NETWORKS, BATCH), p=chances / chances.sum()))
+        return [weights]
+    chances = (0.5 ** (np.concatenate([each.age_weeks for each in windows]) / HALF_LIFE_WEEKS)).cumsum()
 
     def batch() -> tuple[np.ndarray, np.ndarray]:
-        rows = next(batches)
+        rows = chances.searchsorted(rng.uniform(0, chances[-1], (network.NETWORKS, BATCH)))
         return inputs[rows], targets[rows]
 
-    return network.train(weights, batch, steps=steps, rate=RATE * steps / MOST_STEPS, pull=PULL)
+    evidence = steps / MOST_STEPS
+    if added := windows[0].added_inputs:
+        rate = ADDED_INPUTS_RATE * evidence**2
+        weights = network.train(weights, batch, steps=steps, rate=rate, only_last_inputs=added)
+    return [weights, network.train(weights, batch, steps=steps, rate=RATE * evidence)]
 
 
 def _extend(weeks: np.ndarray, steps: int) -> np.ndarray:

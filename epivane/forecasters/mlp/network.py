@@ -18,13 +18,14 @@ Weights = dict[str, torch.Tensor]
 
 PRETRAINED = Path(__file__).with_name("pretrained.npz")
 NETWORKS = 3
-WIDTH = 96
+WIDTH = 128
 
 # A quantile function is its median plus six positive slopes over these stretches of the normal score.
 _STRETCHES = ((-3, -1.5), (-1.5, -0.7), (-0.7, 0), (0, 0.7), (0.7, 1.5), (1.5, 3))
 _BASIS = torch.tensor(
     np.array([np.clip(NORMAL_SCORES, *stretch) - np.clip(0, *stretch) for stretch in _STRETCHES]), dtype=torch.float32
 )
+_FROM_INPUTS = ("first", "direct")
 _LEVELS = torch.tensor(LEVELS, dtype=torch.float32)
 _TYPICAL_CHANGE = 0.3 * torch.arange(1.0, WEEKS_AHEAD + 1)[:, None] ** 0.7
 
@@ -45,7 +46,7 @@ def pretrained_weights(inputs: int) -> Weights:
     """Inputs beyond those of the pretraining, such as a user's covariates, start with no effect."""
     with np.load(PRETRAINED) as stored:
         weights = {name: torch.tensor(stored[name], dtype=torch.float32) for name in stored.files}
-    for name in ("first", "direct"):
+    for name in _FROM_INPUTS:
         weights[name] = torch.nn.functional.pad(weights[name], (0, 0, 0, inputs - weights[name].shape[1]))
     return weights
 
@@ -67,10 +68,12 @@ def train(
     steps: int,
     rate: float,
     pull: float = 0.0,
+    only_last_inputs: int = 0,
 ) -> Weights:
     """Adam, with a rate that rises briefly and then falls to 0, and a `pull` back toward the starting weights.
 
     `batch` gives inputs (networks, windows, inputs) and targets (networks, windows, weeks), NaN where unknown.
+    With `only_last_inputs`, only the weights that leave those inputs move.
     It is written out because importing `torch.optim` takes longer than a whole fit.
     """
     sizes = [value.numel() for value in weights.values()]
@@ -80,6 +83,9 @@ def train(
     def unflatten(vector: torch.Tensor) -> Weights:
         return {name: part.view_as(weights[name]) for name, part in zip(weights, vector.split(sizes), strict=True)}
 
+    is_free = torch.full_like(start, not only_last_inputs)
+    for name in _FROM_INPUTS:
+        unflatten(is_free)[name][:, -only_last_inputs:] = 1
     momentum, variance = torch.zeros_like(start), torch.zeros_like(start)
     with _one_thread(), torch.enable_grad():
         for step in range(1, steps + 1):
@@ -87,7 +93,7 @@ def train(
             quantiles = _forward(unflatten(flat), inputs)
             (gradient,) = torch.autograd.grad(quantiles, flat, pinball_gradient(quantiles.detach(), targets))
             with torch.no_grad():
-                momentum.lerp_(gradient, 0.1)
+                momentum.lerp_(gradient * is_free, 0.1)
                 variance.lerp_(gradient.square(), 0.01)
                 size = rate * min(20 * step / steps, 1 - (step - 1) / steps)
                 scale = (variance / (1 - 0.99**step)).sqrt_().add_(1e-6)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from epivane.forecasters.mlp import features, network
-from epivane.forecasters.mlp.epidemics import LOCATIONS, Epidemic, simulate_epidemics
+from epivane.forecasters.mlp.epidemics import LOCATIONS, Epidemic, log_uniform, simulate_epidemics
 from epivane.forecasters.mlp.reporting import report
 from epivane.forecasters.series import WEEK
 
-EPIDEMICS = 3000
-STEPS = 20_000
+EPIDEMICS = 4000
+STEPS = 30_000
 BATCH = 256
-ENDS_A_SIGNAL = 16
+ENDS_A_SIGNAL = 20
 
 
 def pretrain(path: Path = network.PRETRAINED, *, epidemics: int = EPIDEMICS, steps: int = STEPS, seed: int = 1) -> None:
@@ -57,7 +58,8 @@ def _windows(epidemic: Epidemic, rng: np.random.Generator) -> Iterator[tuple[np.
         calendar = epidemic.day_of_year[days][WEEK - 1 :: WEEK] if is_weekly else epidemic.day_of_year[days]
         # The first weeks of a record are drawn more often: they are few, and are when a forecast is most wanted.
         usable = len(calendar) - 2 * panel.rows_a_week
-        ends = (usable * rng.random(ENDS_A_SIGNAL * (1 if is_pooled else 3)) ** 1.4).astype(int)
+        ends = (usable * rng.random(ENDS_A_SIGNAL * (1 if is_pooled else 3)) ** 1.3).astype(int)
+        truth, panel = panel, _provisional(panel, ends, rng) if rng.random() < 0.25 else panel
         inputs = features.inputs(
             panel,
             ends,
@@ -66,9 +68,19 @@ def _windows(epidemic: Epidemic, rng: np.random.Generator) -> Iterator[tuple[np.
             leader=leader,
             is_deaths=signal == "deaths",
         )
-        targets = features.targets(panel, ends)
+        targets = features.targets(panel, ends, truth)
         kept = np.isfinite(targets).any(axis=-1) & ((panel.weeks[ends] > 0) | (rng.random(targets.shape[:2]) < 0.5))
         yield inputs[kept], targets[kept]
+
+
+def _provisional(panel: features.Panel, ends: np.ndarray, rng: np.random.Generator) -> features.Panel:
+    """The panel with errors in each window's newest week, as before it is revised."""
+    revision = log_uniform(rng, 0.01, 0.12) * log_uniform(rng, 0.4, 2.5, panel.values.shape[1])
+    errors = np.zeros(panel.values.shape)
+    for end in ends:
+        errors[max(end - panel.rows_a_week + 1, 0) : end + panel.extra_days + 1] = rng.laplace(0, revision)
+    estimated = revision * np.exp(rng.normal(0, 0.4, len(revision)))
+    return replace(panel, values=np.round(panel.values * np.exp(errors)), revision=estimated)
 
 
 def _is_usual(signal: str, epidemic: Epidemic) -> bool:

@@ -59,9 +59,22 @@ def _reported(expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     untidiness = rng.choice([0, 1, 4], p=[0.35, 0.5, 0.15]) * rng.exponential(1, LOCATIONS)
     backlogs = rng.random(counts.shape) < 0.001 * untidiness
     counts += backlogs * np.round(expected * np.exp(rng.normal(1.5, 1, counts.shape)))
-    closed_days = rng.choice([0, 1, 2, 6], LOCATIONS, p=[0.78, 0.07, 0.12, 0.03])
-    silent = (weekday[:, None] < closed_days) | (rng.random(counts.shape) < 0.01 * untidiness)
-    for start, location in np.argwhere(rng.random(counts.shape) < 0.0005 * untidiness):
-        silent[start : start + rng.integers(3, 12), location] = True
-    published = np.maximum.accumulate(np.where(silent, 0, counts.cumsum(axis=0)), axis=0)
+    # Now and then a day's count is lost for good, as when a correction of the total hides it.
+    counts *= rng.random(counts.shape) > 0.002 * untidiness
+    published = np.maximum.accumulate(np.where(_silent_days(untidiness, rng), 0, counts.cumsum(axis=0)), axis=0)
     return np.diff(published, axis=0, prepend=0)
+
+
+def _silent_days(untidiness: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Days without a report. As attention fades, some places go over to reporting on weekdays, or once a week."""
+    day = np.arange(DAYS)[:, None]
+    at_first = rng.choice([0, 1, 2, 6], LOCATIONS, p=[0.8, 0.07, 0.11, 0.02])
+    later = np.maximum(at_first, rng.choice([0, 2, 6], LOCATIONS, p=[0.3, 0.3, 0.4]))
+    has_faded = day > rng.uniform(0, 2.5 * DAYS) + rng.normal(0, 100, LOCATIONS)
+    closed = np.where(has_faded, later, at_first)
+    silent = (day + (closed == 6) * rng.integers(WEEK, size=LOCATIONS)) % WEEK < closed
+    lapses = untidiness * (1 + has_faded)
+    silent |= rng.random(silent.shape) < 0.008 * lapses
+    for start, location in np.argwhere(rng.random(silent.shape) < 0.0004 * lapses):
+        silent[start : start + rng.integers(3, 16), location] = True
+    return silent

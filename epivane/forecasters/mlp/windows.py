@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epivane.forecasters.mlp import features
-from epivane.forecasters.revisions import complete, completion_factors
+from epivane.forecasters.revisions import Revision, complete, expected_revisions
 from epivane.forecasters.series import WEEK
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ class Windows:
     weeks: float  # how many weeks of data, over all locations, the windows stand for
     latest_inputs: np.ndarray
     latest_level: np.ndarray
+    added_inputs: int  # covariates and β(t), which come last
 
 
 def windows_of(past: Counts, targets: Sequence[str], *, transmission: bool) -> dict[str, Windows]:
@@ -39,18 +40,19 @@ def windows_of(past: Counts, targets: Sequence[str], *, transmission: bool) -> d
     source = past.daily or past
     dates = pd.date_range(source.panel(signals[0]).index[0], source.end, freq=f"{source.period}D")
     last = dates.get_loc(past.end)
-    factors = completion_factors(past, signals)
-    panels = {signal: _panel(past, signal, dates, factors.get(signal)) for signal in signals}
     rows_a_week = WEEK // source.period
     # Neighbouring days make nearly the same window, so a large pool can do with every few. Not every seventh,
     # which would teach one weekday only.
     stride = -(-len(dates) * len(past.pool) // MOST_WINDOWS)
     stride += stride % WEEK == 0
     ends = np.append(np.arange(last - rows_a_week, -1, -stride), last)
+    revisions = expected_revisions(past, signals, smooth=False)
+    panels = {signal: _panel(past, signal, dates, ends, revisions.get(signal)) for signal in signals}
     populations = np.array([past.populations.get(location, np.nan) for location in past.pool], float)
     known = [_covariate(table, past, dates, ends) for table in past.covariates.values()]
     if transmission:
         known.append(transmission_inputs(panels.get(LEADER) or panels[signals[0]], ends, populations))
+    added = sum(each.shape[-1] for each in known)
     windows = {}
     for signal, panel in panels.items():
         inputs = features.inputs(
@@ -68,7 +70,7 @@ def windows_of(past: Counts, targets: Sequence[str], *, transmission: bool) -> d
         age = np.broadcast_to((last - ends[:-1, None]) / rows_a_week, usable.shape)
         weeks = usable.sum() * min(stride / rows_a_week, 1)
         windows[signal] = Windows(
-            inputs[:-1][usable], changes[usable], age[usable], weeks, inputs[-1], panel.weeks[last]
+            inputs[:-1][usable], changes[usable], age[usable], weeks, inputs[-1], panel.weeks[last], added
         )
     return windows
 
@@ -85,14 +87,19 @@ def transmission_inputs(panel: features.Panel, ends: np.ndarray, populations: np
     return np.nan_to_num(2 * np.log(reproduction / np.clip(1 - np.nan_to_num(removed), 0.05, 1)))[..., None]
 
 
-def _panel(past: Counts, signal: str, dates: pd.DatetimeIndex, factors: pd.DataFrame | None) -> features.Panel:
+def _panel(
+    past: Counts, signal: str, dates: pd.DatetimeIndex, ends: np.ndarray, revision: Revision | None
+) -> features.Panel:
     source = past.daily or past
     values = source.panel(signal).reindex(index=dates, columns=list(past.pool)).to_numpy(float)
     extra_days = (dates[-1] - past.end).days
-    if factors is not None:
-        by_row = factors[list(past.pool)].to_numpy().repeat(past.period // source.period, axis=0)
+    error = np.zeros((len(ends), len(past.pool)))
+    if revision:
+        # Only the latest window is provisional: the others' weeks have been revised by now.
+        error[-1] = revision.error
+        by_row = revision.factors.repeat(past.period // source.period, axis=0)
         values = complete(values, np.concatenate([by_row, by_row[-1:].repeat(extra_days, axis=0)]))
-    return features.Panel(values, WEEK // source.period, past.is_level(signal), extra_days)
+    return features.Panel(values, WEEK // source.period, past.is_level(signal), extra_days, error)
 
 
 def _covariate(table: pd.DataFrame, past: Counts, dates: pd.DatetimeIndex, ends: np.ndarray) -> np.ndarray:
