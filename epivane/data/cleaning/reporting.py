@@ -68,6 +68,9 @@ def _silences(rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.n
     due = np.minimum(level, 2 * earlier[:, -1])
     recent = (due >= 2) & (length * step <= _LONGEST_SILENCE_DAYS)
     awaited = np.isnan(report) & recent & (due * length >= _EVENTS_DUE * (1 if step == 1 else 3))
+    if step == 1:
+        routine = _crosses_silent_weekday(rate, first, length, place) & (level > 0)
+        late, awaited = late | (routine & (report > 0)), awaited | (routine & np.isnan(report))
     # Months of zeros between busy periods, with no batch after them, are a pause in surveillance.
     paused = ~brief & ~late & (np.minimum(due, report) >= 10 * step)
 
@@ -77,6 +80,14 @@ def _silences(rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.n
         return grid.T
 
     return on_grid(late), on_grid(awaited | paused), on_grid(length.astype(np.int32))
+
+
+def _crosses_silent_weekday(rate: np.ndarray, first: np.ndarray, length: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """Small counts make any one weekend's zeros believable, but not zeros on every weekend."""
+    by_weekday = np.array([np.nansum(rate[day::7], axis=0) for day in range(7)])
+    silent = (by_weekday == 0) & (np.median(by_weekday, axis=0) >= _EVENTS_DUE) & (len(rate) >= 21)
+    days = np.arange(6)
+    return (silent[(first[:, None] + days) % 7, place[:, None]] & (days < length[:, None])).any(axis=1) & (length < 7)
 
 
 def _spikes(value: np.ndarray, span: np.ndarray, rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:

@@ -155,5 +155,7 @@ def month_ends(months: Sequence[tuple[int, int] | None], codes: np.ndarray) -> t
 def whole_months(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The last day and the length of each day's month."""
     month = days.astype("datetime64[D]").astype("datetime64[M]")
-    first, following = (each.astype("datetime64[D]").astype(np.int32) for each in (month, month + 1))
+    first, following = (
+        each.astype("datetime64[D]").astype(np.int32) for each in (month, month + np.timedelta64(1, "M"))
+    )
     return following - 1, following - first

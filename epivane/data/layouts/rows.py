@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epivane.data import places, vocabulary
-from epivane.data.files.dates import NO_DATE
+from epivane.data.files.dates import NO_DATE, looks_like_date
 from epivane.data.files.numbers import is_missing, looks_like_number
 from epivane.data.files.sheet import Column, Sheet
 from epivane.data.layouts import geography
@@ -15,6 +15,8 @@ from epivane.data.layouts.timeline import Timeline
 from epivane.data.notes import some
 from epivane.data.options import Options
 from epivane.errors import InputError
+
+_MOST_FOOTER_ROWS = 20
 
 
 def filtered(sheet: Sheet, options: Options) -> Sheet:
@@ -35,6 +37,25 @@ def filtered(sheet: Sheet, options: Options) -> Sheet:
             keep |= matches
         sheet = sheet.take(keep[column.codes])
     return sheet
+
+
+def without_footer(sheet: Sheet, options: Options) -> Sheet:
+    """Remarks under the table, and one last row of totals, whose sums may stand under dates and codes too."""
+    end = len(sheet)
+    while end > max(len(sheet) - _MOST_FOOTER_ROWS, 1):
+        filled = [(column, text) for column in sheet.columns if (text := column.text(end - 1))]
+        column, text = filled[0]
+        once = (column.codes == column.codes[end - 1]).sum() == 1 and column is sheet.columns[0]
+        asked = any(map(vocabulary.is_total_label, options.locations))
+        total = once and vocabulary.is_total_label(text) and not asked
+        remark = len(filled) == 1 and len(sheet.columns) > 2 and " " in text and not text[0].isdigit()
+        if not total and not (remark and not looks_like_date(text)):
+            break
+        end -= 1
+    footer = np.arange(len(sheet)) >= end
+    if footer.any():
+        sheet.notes.append(f"Totals or remarks under the table are left out: {sheet.rows_named(footer)}.")
+    return sheet.take(~footer)
 
 
 def dated(sheet: Sheet, time: Timeline) -> np.ndarray:

@@ -21,7 +21,7 @@ from epivane.errors import InputError
 
 
 def understand(sheet: Sheet, options: Options) -> Input:
-    sheet = rows.filtered(sheet, options)
+    sheet = rows.filtered(rows.without_footer(sheet, options), options)
     stacked = reshaping.stack_dates(sheet)
     return _long(stacked or sheet, options, wide=stacked is not None)
 

@@ -77,3 +77,7 @@ def test_fast_growth_is_no_backlog():
 def test_the_start_of_a_season_is_no_backlog():
     weekly = [1, 2, 1, 2, 3, 8, 24, 60]
     assert smooth(series(weekly, every="7D")) == weekly
+
+
+def test_small_counts_that_are_never_reported_at_weekends():
+    assert set(smooth(series([2] * 5 + [0, 0, 6, 2, 2, 2, 2] * 4 + [0, 0]))) == {2}

@@ -158,3 +158,8 @@ def test_places_whose_names_look_like_other_headers(read_text, names):
     cells = ",5" * len(names.split(","))
     counts = read_text(lines(f"date,{names}", f"2021-03-01{cells}", f"2021-03-02{cells}"))
     assert (counts.signals, set(counts.locations)) == (("cases",), set(names.split(",")))
+
+
+def test_a_totals_row_may_have_sums_under_weeks_and_codes(read_text):
+    text = lines("region,year,week,cases", "A,2021,1,70", "A,2021,2,60", "Total,4042,3,130", "Source: the ministry")
+    assert values(read_text(text)) == [70, 60]
