@@ -39,13 +39,14 @@ def on_records(records: Iterable[Record | None], where: str = "on this series") 
     narrow = [record for record in known if record.overconfident]
     parts = []
     if beaten:
-        errors = wording.listing(
-            f"{wording.ratio(r.relative_wis)} times as large for {wording.signal(r.target)}" for r in beaten
-        )
         title = f"The forecast of {_targets(beaten)} did no better than the baseline {where}."
-        parts.append(
-            blocks.alert(title, f"Against assuming no change, its past error was {errors}. Take it as a rough guide.")
+        errors = wording.listing(
+            f"{wording.ratio(r.relative_wis)} times as large for {wording.signal(r.target)}"
+            for r in beaten
+            if r.compared
         )
+        detail = errors and f"Against assuming no change, its past error was {errors}. "
+        parts.append(blocks.alert(title, f"{detail}Take it as a rough guide."))
     if narrow:
         held = wording.listing(
             f"{wording.percent(r.cover95)} of outcomes for {wording.signal(r.target)}" for r in narrow

@@ -49,6 +49,8 @@ def backtest_page(*, counts: Counts, backtest: pd.DataFrame, run: Mapping[str, A
 
 def _beaten(record: TrackRecord, target: str, names: Mapping[str, str]) -> Markup:
     leaders = {code: leader for code in names if (leader := record.leader(target, code))}
+    if len(leaders) < 2:
+        return Markup()
     return alerts.on_beaten([names[code] for code, leader in leaders.items() if leader.no_better], len(leaders), target)
 
 

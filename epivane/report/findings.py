@@ -84,10 +84,12 @@ def speed(series: Series, course: Course | None) -> Finding:
     if not course.fit.converged:
         detail = f"The fit gave {wording.ratio(median)} ({spread}; {course.source}). Do not act on that."
         return Finding(_SPEED, "R(t) is unreliable", detail, "caution")
+    if is_quiet(series):
+        detail = f"The fit gives {wording.ratio(median)} ({spread}; {course.method}), with no recent report to go on."
+        return Finding(_SPEED, "Too few to tell", detail)
     detail = f"Each case infects about {wording.ratio(median)} others ({spread}; {course.method})."
-    pace = "With no recent reports, this rests on earlier weeks." if is_quiet(series) else _pace(course)
     caveat = "" if course.varying else " This model assumes that behaviour never changed."
-    return Finding(_SPEED, f"R(t) is {wording.ratio(median)}", f"{detail} {pace}{caveat}")
+    return Finding(_SPEED, f"R(t) is {wording.ratio(median)}", f"{detail} {_pace(course)}{caveat}")
 
 
 def ahead(outlooks: Sequence[Outlook]) -> Finding:
@@ -98,9 +100,14 @@ def ahead(outlooks: Sequence[Outlook]) -> Finding:
     when = wording.day(first.date(step), year=False)
     noun = first.series.noun.removeprefix("total ") if first.cumulative else first.series.axis.lower()
     start = first.date(0) - pd.Timedelta(days=first.series.period - 1)
-    span = f"From {wording.day(start, year=False)} to {when}" if first.cumulative else f"For {when}"
+    span = (
+        f"From {wording.day(start, year=False)} to {when}"
+        if first.cumulative and first.days(step) > 1
+        else f"For {when}"
+    )
     detail = [
-        f"{span}, {first.forecast.label} gives a 50% chance of {lower} to {upper}, and a 95% chance of {low} to {high}."
+        f"{span}, {first.forecast.label} gives a 50% chance of {_between(lower, upper)}, "
+        f"and a 95% chance of {_between(low, high)}."
     ]
     for other in others:
         if other.series.target.removeprefix("total_") != first.series.target:
@@ -119,13 +126,16 @@ def trust(record: Record | None, *, question: str = "Can it be trusted?", where:
         return Finding(question, "Not tested", f"No past forecast {where} could be checked against data.", "caution")
     tested = f"From {wording.plural(record.folds, 'past date')} {where}"
     held = f"Its 95% intervals held {wording.percent(record.cover95)} of outcomes."
-    if not record.compared:
-        why = (
-            "This is the baseline itself: the last value carried forward."
-            if record.forecaster == BASELINE
-            else f"There is no error of the baseline, {BASELINE}, to set it against."
+    if record.forecaster == BASELINE:
+        return Finding(
+            question, "No comparison", f"This is the baseline: the last value, carried on. {held}", "caution"
         )
-        return Finding(question, "No comparison", f"{why} {held}", "caution")
+    if record.baseline_exact:
+        return Finding(
+            question, "No better than the baseline", f"Assuming no change was always exactly right. {held}", "bad"
+        )
+    if not record.compared:
+        return Finding(question, "No comparison", f"Add {BASELINE} to --forecasters for a baseline. {held}", "caution")
     detail = f"{tested}, {record.forecaster} had {against_baseline(record)}. {held}"
     if record.no_better:
         return Finding(question, "No better than the baseline", detail, "bad")
@@ -149,6 +159,10 @@ def against_baseline(record: Record) -> str:
     return f"{_change(record.relative_wis)} error than assuming no change ({spread})"
 
 
+def _between(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
 def _opposed(chance: float, other: float) -> bool:
     """Whether `chance` is clear, and `other` leans the opposite way."""
     return (chance >= GROWING and other < 0.5) or (chance <= SHRINKING and other > 0.5)
@@ -160,9 +174,10 @@ def _change(ratio: float) -> str:
 
 def _rise(outlook: Outlook) -> str:
     span = wording.duration(outlook.days(outlook.step(TREND_DAYS)))
+    subject = "the number of " * outlook.series.is_level + outlook.series.noun.removeprefix("total ")
     when = f"over the next {span.removeprefix('1 ')}" if outlook.cumulative else f"in {span}"
     return (
-        f"the chance that {outlook.series.noun.removeprefix('total ')} {when} will be above the latest week's is "
+        f"the chance that {subject} {when} will be above the latest week's is "
         f"{wording.chance(outlook.chance_of_rise)} ({outlook.forecast.label})."
     )
 
@@ -183,23 +198,28 @@ def _pace(course: Course) -> str:
     if not course.growth_now.size:
         return ""
     low, median, high = np.quantile(course.growth_now, [0.025, 0.5, 0.975])
-    verb = "double" if median > 0 else "halve"
+    pace = _doubling(median)
     if not course.has_intervals:
-        return f"At that rate infections {verb} in {_time(median)}."
+        return f"At that rate infections {pace}."
     if low < 0 < high:
         range_ = f"from halving in {_time(low)} to doubling in {_time(high)}"
     else:
         fastest, slowest = map(_time, sorted([low, high], key=abs, reverse=True))
         range_ = f"{fastest.removesuffix(' days') if slowest.endswith('days') else fastest} to {slowest}"
-    return f"At that rate infections {verb} in {_time(median)} (95%: {range_})."
+    return f"At that rate infections {pace} (95%: {range_})."
 
 
 def _raw_pace(series: Series) -> str:
     week, before = series.week(), series.week(1)
     if not (week > 0 and before > 0 and week != before):
         return ""
-    verb = "double" if week > before else "halve"
-    return f"On the last two weeks' reports alone, a rough guide, they {verb} in {_time(math.log(week / before) / 7)}."
+    return f"On the last two weeks' reports alone, a rough guide, they {_doubling(math.log(week / before) / 7)}."
+
+
+def _doubling(rate: float) -> str:
+    return (
+        "are about steady" if abs(rate) < math.log(2) / 365 else f"{'double' if rate > 0 else 'halve'} in {_time(rate)}"
+    )
 
 
 def _time(rate: float) -> str:

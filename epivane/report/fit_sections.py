@@ -98,9 +98,9 @@ def fit_quality(course: Course) -> Finding:
 
 
 def starting_point(course: Course) -> list[Finding]:
-    """R0, where the model has one."""
+    """R0, where the model has one and anything was ever reported."""
     summary = course.summary.set_index("parameter")
-    if "R0" not in summary.index:
+    if "R0" not in summary.index or not course.check.observed.any():
         return []
     row = summary.loc["R0"]
     spread = f"95%: {wording.interval(row.low, row.high, wording.ratio)}" if course.has_intervals else "no interval"

@@ -58,7 +58,8 @@ class Outlook:
     def chance_of_rise(self) -> float:
         """The probability that the next two weeks run above the latest one; NaN if that is too small to be a guide."""
         step, week, cumulative = self.step(TREND_DAYS), self.series.week(), self.cumulative
-        if not week >= FEWEST_EVENTS:
+        # Less than a week ahead, the day of the week would decide it.
+        if not week >= FEWEST_EVENTS or self.days(step) < 7:
             return np.nan
         if cumulative:
             return cumulative.chance_above(week * self.days(step) / 7, step)

@@ -35,6 +35,7 @@ class Record:
     mae: float
     cover50: float
     cover95: float
+    baseline_exact: bool
 
     @property
     def compared(self) -> bool:
@@ -42,7 +43,7 @@ class Record:
 
     @property
     def no_better(self) -> bool:
-        return self.compared and self.relative_wis >= _NO_BETTER
+        return self.relative_wis >= _NO_BETTER if self.compared else self.baseline_exact and self.forecaster != BASELINE
 
     @property
     def surely_better(self) -> bool:
@@ -118,6 +119,8 @@ class TrackRecord:
         folds = self.rows.groupby(keys).cutoff.nunique().rename("folds").reset_index()
         intervals = scores.differences(self._row_scores, by=keys)[[*keys, "low", "high"]]
         table = self.scores(*by).merge(folds, on=keys).merge(intervals, on=keys, how="left")
+        exact = (table.forecaster == BASELINE) & (table.log_wis == 0)
+        table["baseline_exact"] = exact.groupby([table[key] for key in keys[1:]]).transform("any")
         records: dict[tuple[str | None, str], list[Record]] = {}
         for row in (
             table.astype({"low": float, "high": float}).sort_values(["relative_wis", "log_wis"]).to_dict("records")

@@ -1,8 +1,10 @@
 """The sentences, against results whose answers are known in closed form."""
 
+import pandas as pd
 import pytest
 
-from tests.report.builders import KnownFit, report, steady_counts, words
+from epivane.report.pages import backtest_page
+from tests.report.builders import RUN, KnownFit, backtest_table, report, steady_counts, words
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +67,12 @@ def test_no_better_than_the_baseline_comes_first(counts):
     text = words(report(counts, past={"flat": 1.0, "ensemble": 1.5}))
     assert text.startswith("The forecast of cases did no better than the baseline on this series.")
     assert "held 0% of outcomes" in text
+
+
+def test_a_baseline_that_was_exactly_right_is_not_beaten(counts):
+    exact, other = backtest_table(counts, {"flat": 1}, spread=0), backtest_table(counts, {"ensemble": 1})
+    text = words(backtest_page(counts=counts, backtest=pd.concat([exact, other], ignore_index=True), run=RUN))
+    assert text.startswith("The forecast of cases did no better than the baseline") and "exactly right" in text
 
 
 def test_few_folds_do_not_claim_a_clear_win(counts):
