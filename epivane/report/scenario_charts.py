@@ -89,15 +89,8 @@ def response(view: View, names: Sequence[str], quantity: str, title: str) -> Cha
     varied = {name: view.described[name]["varied"] for name in names if view.row(name, quantity)}
     if not varied:
         return None
-    lists = list(zip(*varied.values(), strict=True))
-    along = max(range(len(lists)), key=lambda i: len({value for _, value in lists[i]}))
-    lines: dict[str, list[str]] = {}
-    for name, pairs in varied.items():
-        others = (
-            f"{label}{x:g}" if isinstance(x, float) else label + x for i, (label, x) in enumerate(pairs) if i != along
-        )
-        lines.setdefault(", ".join(others), []).append(name)
-    label = lists[along][0][0]
+    along, lines = _lines(view, list(varied))
+    label = next(iter(varied.values()))[along][0]
     x_title = f"Factor on {label[:-3]}" if label.endswith(" x ") else label.strip(" =")
     is_chance = quantity.endswith("probability")
     chart = _chances(x_title, view.about["risk"]) if is_chance else Chart(y=title, x=x_title, counts=True)
@@ -109,7 +102,7 @@ def response(view: View, names: Sequence[str], quantity: str, title: str) -> Cha
         colour, dash = theme.series_style(index)
         if not is_chance:
             chart.band(x[order], low, high, "95% interval" * (len(lines) == 1), colour=colour)
-        chart.starts_on_log_scale |= bool(median.max() > _LOG_RANGE * (median.min() + 1))
+        chart.starts_on_log_scale |= bool(np.fmax(median, high).max() > _LOG_RANGE * (median.min() + 1))
         name = line or "Median" * (not is_chance)
         chart.line(x[order], median * (100 if is_chance else 1), name, colour=colour, dash=dash, mode="lines+markers")
     return chart
@@ -149,18 +142,32 @@ def scenario_figure(study: Study, quantity: str, chosen: Sequence[str] | None) -
 
 
 def _styles(view: View, names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A sweep's members get a ramp of colours, and a long one only some entries in the legend."""
+    """A long sweep gets a ramp of colours along its longest list, a dash for each other value, and a short legend."""
     styles: dict[str, dict[str, Any]] = {BASELINE: {"name": BASELINE, "colour": theme.GREY, "dash": "solid"}}
     is_sweep = len({view.described[name]["family"] for name in names}) == 1
-    in_legend = np.linspace(0, len(names) - 1, _MOST_IN_LEGEND).round()
     for index, name in enumerate(names):
         colour, dash = theme.series_style(index)
         styles[name] = {"name": view.label(name) if is_sweep else name, "colour": colour, "dash": dash}
-        if is_sweep and len(names) > MOST_FANS:
-            shade = (np.interp(index, np.linspace(0, len(names) - 1, len(_RAMP)), part) for part in _RAMP.T)
-            colour = "#" + bytes(map(round, shade)).hex()
-            styles[name] |= {"colour": colour, "dash": "solid", "showlegend": index in in_legend}
+    if is_sweep and len(names) > MOST_FANS:
+        for row, members in enumerate(_lines(view, names)[1].values()):
+            in_legend = np.linspace(0, len(members) - 1, 1 if row else _MOST_IN_LEGEND).round()
+            for index, name in enumerate(members):
+                shade = (np.interp(index, np.linspace(0, len(members) - 1, len(_RAMP)), part) for part in _RAMP.T)
+                colour, dash = "#" + bytes(map(round, shade)).hex(), theme.series_style(row)[1]
+                styles[name] |= {"colour": colour, "dash": dash, "showlegend": index in in_legend}
     return styles
+
+
+def _lines(view: View, names: Sequence[str]) -> tuple[int, dict[str, list[str]]]:
+    """The place of a sweep's longest list among its lists, and its members grouped by their other values."""
+    varied = {name: view.described[name]["varied"] for name in names}
+    lists = list(zip(*varied.values(), strict=True))
+    along = max(range(len(lists)), key=lambda i: len({value for _, value in lists[i]}))
+    lines: dict[str, list[str]] = {}
+    for name, pairs in varied.items():
+        others = [f"{label}{x:g}" if isinstance(x, float) else label + x for label, x in pairs]
+        lines.setdefault(", ".join(others[:along] + others[along + 1 :]), []).append(name)
+    return along, lines
 
 
 def _chances(x: str, risk: float) -> Chart:

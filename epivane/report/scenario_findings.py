@@ -74,7 +74,9 @@ def _unchanged(view: View) -> Finding:
         course = f"They are highest at the start, at {height}."
     else:
         course = f"They peak around {wording.day(day)}, at {height}."
-    detail = f"{wording.capital(view.span)}{_bracketed(spread(total))}. {course}"
+    if peak.high > 2 * peak.median:
+        course = f"The peak is about {amount(peak.median)} a day, but could reach {amount(peak.high)}."
+    detail = f"That is the total{_bracketed(spread(total))} {view.span}. {course}"
     return Finding("What if nothing is changed?", f"About {amount(total.median)} cases", detail)
 
 

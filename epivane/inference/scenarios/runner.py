@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import zlib
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial, reduce
@@ -19,12 +21,13 @@ from epivane.inference.scenarios.hospital import find_hospital
 from epivane.inference.scenarios.levers import Levers, Variant, flat, in_users_words
 from epivane.inference.scenarios.plan import BASELINE, Plan, Scenario
 from epivane.inference.scenarios.signals import Signals
-from epivane.models import Prior, graph
+from epivane.models import Model, Prior, graph
 from epivane.models.equations import Equations, at
 from epivane.models.kernels import System, compile_system
 from epivane.models.values import located
 
 _PROBES = 24
+_DRAWS_A_THREAD = 200
 _TOLERANCE = 1e-3
 # Two kernels order their arithmetic differently. A relative difference this small is that, and not an effect.
 _ROUNDING = 1e-10
@@ -87,6 +90,7 @@ class Runner:
         daily = self.paths.daily
         self._walks = {flat(name.removesuffix(".walk")): daily[:, i] for i, name in enumerate(problem.system.walks)}
         self._steps = problem.steps
+        self._systems: dict[tuple[Any, ...], System] = {}
 
     @cached_property
     def baseline(self) -> tuple[Run, dict[str, np.ndarray]]:
@@ -124,16 +128,14 @@ class Runner:
 
     def _solve(self, variant: Variant, tolerance: float) -> tuple[Run, int]:
         """With the steps doubled until that changes little on a few draws, and until every draw is sound."""
-        system, inputs = compile_system(variant.model), self._inputs(variant)
+        system, inputs = self._system(variant.model), self._inputs(variant)
         theta = np.column_stack([np.broadcast_to(inputs[name], (self.draws, 1)) for name in system.theta_names])
         daily = np.empty((self.draws, len(system.walks), len(self.dates)))
         for row, walk in enumerate(system.walks):
             daily[:, row] = inputs[walk]
 
         def solve(steps: int, every: int = 1) -> np.ndarray:
-            return system.solve_many(
-                theta[::every], len(self.dates), daily=daily[::every], first_day=self.problem.first_day, steps=steps
-            )
+            return _solve_in_threads(system, theta[::every], daily[::every], self.problem.first_day, steps)
 
         steps, every = self._steps, max(self.draws // _PROBES, 1)
         coarse, fault = solve(steps, every), "its rates are too high for the solver"
@@ -153,6 +155,13 @@ class Runner:
                 fine = solve(2 * steps)
             steps, coarse = 2 * steps, fine
         raise InputError(f"{fault}. Check that rates stay moderate and positive, and shares between 0 and 1.")
+
+    def _system(self, model: Model) -> System:
+        """A sweep changes only numbers, which the solver takes as arguments, so it is derived once."""
+        formulas = [(name, None if isinstance(x, float | Prior) else x) for name, x in model.parameters.items()]
+        if (key := (*model.flows, *model.observe.values(), *formulas)) not in self._systems:
+            self._systems[key] = compile_system(model)
+        return self._systems[key]
 
     def _inputs(self, variant: Variant) -> dict[str, Any]:
         definitions, problem = variant.definitions, self.problem
@@ -190,6 +199,15 @@ class Runner:
     def _rng(self, name: str) -> np.random.Generator:
         """Keyed by what is drawn, so that every scenario gets the same numbers for it."""
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+
+
+def _solve_in_threads(system: System, theta: np.ndarray, daily: np.ndarray, first_day: int, steps: int) -> np.ndarray:
+    def solve(rows: np.ndarray) -> np.ndarray:
+        return system.solve_many(theta[rows], daily.shape[2], daily=daily[rows], first_day=first_day, steps=steps)
+
+    threads = max(min(os.cpu_count() or 1, len(theta) // _DRAWS_A_THREAD), 1)
+    with ThreadPoolExecutor(threads) as pool:
+        return np.concatenate(list(pool.map(solve, np.array_split(np.arange(len(theta)), threads))))
 
 
 def _without_rounding(changed: np.ndarray, unchanged: np.ndarray) -> np.ndarray:

@@ -147,3 +147,15 @@ def test_the_search_finds_the_first_candidate_that_will_do(size, threshold, scan
 def test_a_hospital_that_cannot_be_made_says_why(plan, message):
     with pytest.raises(ev.InputError, match=message):
         run(sir(), plan)
+
+
+def test_a_fit_to_senegal_gives_the_published_conclusions_as_probabilities(shared_data):
+    model = ev.load_model("sewir-capacity")
+    counts = ev.read(shared_data / "public" / "senegal_ministry.csv", end="2020-06-28", population=model.population)
+    inferred = ("beta", "K", "beta0", "theta2", "theta3", "theta4")
+    known = {name: x for name, x in model.parameters.items() if name not in inferred}
+    settings = known | {"I": 1.4, "cases.share": 1 / 0.95}
+    fit = ev.fit(counts, model, settings=settings, signals=["cases"], origin="2020-03-02", method="laplace")
+    sweep = {"from": "2020-03-03", "set": {"r": 0.1, "K_stop": [2500, 2000]}}
+    chances = medians(ev.scenario(fit, [sweep], horizon=0, draws=300), "overflow_probability").tolist()
+    assert chances[0] < 0.01 and chances[1] < 0.1 and chances[2] > 0.95
