@@ -11,8 +11,9 @@ from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.evaluation.scores import BASELINE
 from epivane.forecasters.registry import ENSEMBLE
-from epivane.report import fit_charts, forecast_charts, theme, wording
+from epivane.report import theme, wording
 from epivane.report.chart import Chart
+from epivane.report.charts import fit_charts, forecast_charts
 from epivane.report.course import REPRODUCTION, Course
 from epivane.report.series import Series, place_name, split
 

@@ -8,9 +8,10 @@ import pandas as pd
 from markupsafe import Markup
 
 from epivane.evaluation.scores import BASELINE
-from epivane.report import blocks, score_charts, wording
+from epivane.report import blocks, wording
 from epivane.report.blocks import Cell
-from epivane.report.forecast_sections import by_target, past_forecasts
+from epivane.report.charts import score_charts
+from epivane.report.sections.forecast_sections import by_target, past_forecasts
 from epivane.report.series import Series
 from epivane.report.track_record import Record, TrackRecord
 

@@ -10,11 +10,12 @@ import pandas as pd
 from markupsafe import Markup
 
 from epivane.data import Counts
-from epivane.report import alerts, blocks, findings, fit_sections, overview, provenance, score_sections, shell, wording
+from epivane.report import blocks, provenance, shell, wording
 from epivane.report.course import Course
-from epivane.report.forecast_sections import Details, by_target, forecast_section, forecasters_section
 from epivane.report.outlook import Outlook, outlooks
-from epivane.report.overview import Place
+from epivane.report.sections import alerts, findings, fit_sections, overview, score_sections
+from epivane.report.sections.forecast_sections import Details, by_target, forecast_section, forecasters_section
+from epivane.report.sections.overview import Place
 from epivane.report.series import Series, about, by_location, place_name, split
 from epivane.report.track_record import TrackRecord
 

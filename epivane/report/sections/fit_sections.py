@@ -10,9 +10,11 @@ from markupsafe import Markup
 
 from epivane.inference.checks import GOOD_ESS, GOOD_R_HAT
 from epivane.models import Model
-from epivane.report import blocks, fit_charts, glossary, wording
+from epivane.report import blocks, wording
 from epivane.report.blocks import Cell, Finding
+from epivane.report.charts import fit_charts
 from epivane.report.course import REPRODUCTION, Course
+from epivane.report.sections import glossary
 
 _MOST_SMALL_CHARTS = 18
 _ROOM_FOR_THE_DATA = 0.9

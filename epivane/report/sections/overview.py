@@ -10,11 +10,12 @@ import numpy as np
 from markupsafe import Markup
 
 from epivane.evaluation.scores import BASELINE
-from epivane.report import blocks, findings, shell, wording
+from epivane.report import blocks, shell, wording
 from epivane.report.blocks import Cell, Finding
 from epivane.report.course import Course
 from epivane.report.outlook import FEWEST_EVENTS, HEADLINE_DAYS, Outlook
-from epivane.report.score_sections import relative_cell
+from epivane.report.sections import findings
+from epivane.report.sections.score_sections import relative_cell
 from epivane.report.series import Series
 from epivane.report.track_record import Record
 

@@ -9,19 +9,10 @@ import pandas as pd
 from markupsafe import Markup
 
 from epivane.data import Counts
-from epivane.report import (
-    alerts,
-    blocks,
-    comparison_section,
-    findings,
-    fit_sections,
-    overview,
-    provenance,
-    shell,
-    wording,
-)
+from epivane.report import blocks, provenance, shell, wording
 from epivane.report.course import Course
-from epivane.report.overview import Place
+from epivane.report.sections import alerts, comparison_section, findings, fit_sections, overview
+from epivane.report.sections.overview import Place
 from epivane.report.series import Series, about, histories, place_name
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ import numpy as np
 from markupsafe import Markup
 
 from epivane.forecasters.registry import ENSEMBLE
-from epivane.report import blocks, forecast_charts, wording
+from epivane.report import blocks, wording
 from epivane.report.blocks import Cell
+from epivane.report.charts import forecast_charts
 from epivane.report.outlook import HEADLINE_DAYS, Outlook
 from epivane.report.series import Series
 

@@ -10,9 +10,10 @@ from markupsafe import Markup
 
 from epivane.data import Counts
 from epivane.evaluation.scores import BASELINE
-from epivane.report import alerts, blocks, findings, overview, provenance, score_sections, shell, wording
+from epivane.report import blocks, provenance, shell, wording
 from epivane.report.blocks import Finding
-from epivane.report.forecast_sections import by_target
+from epivane.report.sections import alerts, findings, overview, score_sections
+from epivane.report.sections.forecast_sections import by_target
 from epivane.report.series import Series, about, by_location, place_name, split
 from epivane.report.track_record import TrackRecord
 

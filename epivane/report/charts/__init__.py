@@ -1,0 +1,1 @@
+"""Each chart of the forecast, fit and backtest reports."""
