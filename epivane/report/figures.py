@@ -15,7 +15,7 @@ from epivane.report import theme, wording
 from epivane.report.chart import Chart
 from epivane.report.charts import fit_charts, forecast_charts
 from epivane.report.course import REPRODUCTION, Course
-from epivane.report.series import Series, place_name, split
+from epivane.report.series import Series, names_no_place, place_name, split
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -35,7 +35,7 @@ def forecast_figure(
             colour, dash = theme.forecaster_style(name)
             chart.line(forecast.dates, forecast.median, forecast.label, colour=colour, dash=dash, visible="legendonly")
     warning = series.forecasts[leader][-1].warning
-    return chart.to_plotly(f"{place_name(counts, series.location)}: forecast of {series.noun}", warning)
+    return chart.to_plotly(_titled(counts, series, f"forecast of {series.noun}"), warning)
 
 
 def backtest_figure(
@@ -44,7 +44,7 @@ def backtest_figure(
     """Past forecasts over what then happened."""
     series = _chosen(counts, backtest, location, target)
     leader = _leader(series)
-    title = f"{place_name(counts, series.location)}: past forecasts of {series.noun} by {leader}"
+    title = _titled(counts, series, f"past forecasts of {series.noun} by {leader}")
     return forecast_charts.past_fans(series, leader).to_plotly(
         title, forecast_charts.provenance(series.forecasts[leader])
     )
@@ -71,6 +71,10 @@ def _stacked(charts: Sequence[Chart]) -> Chart:
         ]
         stack.layout["shapes"] += [{**shape, "yref": f"y{suffix}"} for shape in chart.layout["shapes"]]
     return stack
+
+
+def _titled(counts: Counts, series: Series, subject: str) -> str:
+    return wording.capital(subject) if names_no_place(counts) else f"{place_name(counts, series.location)}: {subject}"
 
 
 def _leader(series: Series) -> str:

@@ -137,9 +137,13 @@ def by_location(series: Mapping[tuple[str, str], Series]) -> dict[str, dict[str,
     return nested
 
 
+def names_no_place(counts: Counts) -> bool:
+    return counts.pool == ("all",)
+
+
 def place_name(counts: Counts, location: str) -> str:
     """A location's long name. An input that names no place is called after what it counts."""
-    if counts.pool == ("all",):
+    if names_no_place(counts):
         return wording.capital(
             wording.listing(wording.signal(name) for name in counts.signals if name not in counts.derived)
         )

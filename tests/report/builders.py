@@ -128,14 +128,15 @@ def words(page):
 
 
 def drawn_charts(page):
-    """The titles of the charts that are showing, once each is seen to have marks and two labelled axes."""
+    """The titles of the charts that are showing, once each has marks, two labelled axes and room to be read."""
     page.wait_for_selector("body[aria-busy=false]")
     charts = page.locator(".chart:visible").evaluate_all(
         """charts => charts.map(chart => ({
             title: chart.ariaLabel,
             marks: chart.querySelectorAll('.js-line, .point').length,
             labels: chart.querySelectorAll('.xtitle, .ytitle').length,
-            fits: chart.querySelector('.main-svg')?.clientWidth === chart.clientWidth,
+            fits: chart.querySelector('.main-svg')?.clientWidth === chart.clientWidth
+                && chart.querySelector('.nsewdrag').getBoundingClientRect().width > chart.clientWidth / 2,
         }))"""
     )
     assert (
