@@ -3,14 +3,16 @@
 usage: python benchmarks/inference/calibration.py RESULTS.jsonl [--runs 200] [--models a,b] [--seconds N]
 
 Each run draws the unknowns from fixed priors with SciPy, simulates counts with a solve of 16 steps a day and NumPy's
-negative binomial, and fits them as `epivane fit` would, retry included. No run is left out, converged or not. Runs are
-appended to the file as they end, so the command can be stopped and repeated.
+negative binomial, and fits them with the start, solver, coordinates and step sizes of `epivane fit`. Ranks among 99
+draws need fewer than its 4,000: a run has 2 chains of 300, or of 1,200 where those give an effective size under 99.
+No run is left out. Runs are appended to the file as they end, so the command can be stopped and repeated.
 """
 
 import argparse
 import json
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +21,13 @@ from scipy import stats
 
 import epivane as ev
 from epivane.inference import noise
-from epivane.inference.fitting import fit_problem
+from epivane.inference.effort import first_effort
+from epivane.inference.fitting import locate, one_blas_thread, run_nuts
 from epivane.inference.likelihood import Likelihood
 from epivane.inference.paths import Paths
 from epivane.inference.posing import pose
 
-DAYS, POPULATION, RANKED_DRAWS, LEVEL = 84, 10_000_000, 199, 0.01
+DAYS, POPULATION, RANKED_DRAWS, LEVEL = 84, 10_000_000, 99, 0.01
 SETTINGS = {
     "seir": {
         "beta": "random_walk(LogNormal(log(0.22), 0.2), scale=HalfNormal(0.15))",
@@ -72,10 +75,18 @@ def simulate(problem, rng):
     return truth, problem.changed(series=tuple(series))
 
 
+def shortened(draws, strain):
+    return replace(first_effort(strain), chains=2, tune=200, draws=draws)
+
+
 def run(problem, model, number):
     truth, problem = simulate(problem, np.random.default_rng([list(SETTINGS).index(model), number]))
     began = time.process_time()
-    fit = fit_problem(problem, "nuts", number, cores=1)
+    surface, mode = locate(problem)
+    for draws in (300, 1200):
+        fit = run_nuts(surface, mode, partial(shortened, draws), np.random.default_rng([number, draws]), cores=1)
+        if fit.diagnostics["ess_bulk"] >= RANKED_DRAWS:
+            break
     values = np.vstack([truth, fit.paths(RANKED_DRAWS).values])
     # The log likelihood depends on every unknown and on the data at once, so it shows faults that margins hide.
     joint = noise.log_probability(problem.observed, Likelihood(fit.problem).means(values), problem.dispersion(values))
@@ -87,15 +98,15 @@ def run(problem, model, number):
         "run": number,
         "ranks": dict(zip(names, (quantities[1:] < quantities[0]).sum(axis=0).tolist(), strict=True)),
         "covered": float(np.mean((low <= truth) & (truth <= high))),
-        "converged": fit.converged,
-        "retried": any("run again" in note for note in fit.notes),
+        "lengthened": draws > 300,
+        "short of 99": fit.diagnostics["ess_bulk"] < RANKED_DRAWS,
         "seconds": round(time.process_time() - began, 2),
     }
 
 
 def extremity(ranks):
     """The least pointwise tail probability of the ranks' ECDF (Sailynoja et al. 2022), for each row."""
-    runs, edges = ranks.shape[-1], np.arange(5, RANKED_DRAWS + 1, 5)
+    runs, edges = ranks.shape[-1], np.arange(2, RANKED_DRAWS + 1, 2)
     below, share = np.arange(runs + 1)[:, None], edges / (RANKED_DRAWS + 1)
     tails = np.minimum(stats.binom.cdf(below, runs, share), stats.binom.sf(below - 1, runs, share))
     return np.min([tails[(ranks < edge).sum(axis=-1), i] for i, edge in enumerate(edges)], axis=0)
@@ -116,7 +127,7 @@ def verdict(model, rows):
         "Bonferroni p": adjusted,
         "uniform at 1%": adjusted > LEVEL,
         "90% coverage": np.mean([row["covered"] for row in rows]),
-        **{name: sum(row[name] for row in rows) for name in ("converged", "retried", "seconds")},
+        **{name: sum(row[name] for row in rows) for name in ("lengthened", "short of 99", "seconds")},
     }
 
 
@@ -140,4 +151,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with one_blas_thread():
+        main()

@@ -146,6 +146,8 @@ def _graph(problem: Problem) -> tuple[list[Any], list[Any]]:
     replaced = {**dict(zip(given, inputs, strict=True)), named[pymc_model.NORMALISER]: pt.constant(np.float64(0))}
     # Transforms keep every unknown within its support, and the priors' arguments were checked when they were read.
     rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
-    logp = pytensor.graph.rewrite_graph(pytensor.clone_replace(logp, replaced), include=rewrites)
+    logp = pytensor.graph.rewriting.utils.rewrite_graph(
+        pytensor.graph.replace.clone_replace(logp, replaced), include=rewrites
+    )
     outputs = [logp, *pytensor.grad(logp, inputs[: len(model.value_vars)])]
-    return inputs, pytensor.graph.rewrite_graph(outputs, include=["canonicalize", "merge"])
+    return inputs, pytensor.graph.rewriting.utils.rewrite_graph(outputs, include=["canonicalize", "merge"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -16,7 +16,7 @@ from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.inference import checks
 from epivane.inference.accuracy import MOST_STEPS, steps_needed
-from epivane.inference.effort import SAFER, Effort, first_effort
+from epivane.inference.effort import Effort, first_effort, safer_effort
 from epivane.inference.fitted import FittedModel
 from epivane.inference.laplace import laplace_draws
 from epivane.inference.mode import Mode, Surface, find_mode, refine, starts
@@ -133,29 +133,30 @@ def _laplace(surface: Surface, mode: Mode, rng: np.random.Generator) -> FittedMo
 
 
 def _nuts(surface: Surface, mode: Mode, rng: np.random.Generator, cores: int | None) -> FittedModel:
-    fit = _sampled(surface, mode, None, rng, cores)
+    fit = run_nuts(surface, mode, first_effort, rng, cores)
     checked = surface.priors.unconstrain(fit.paths(_CHECKED_DRAWS).values)
     if (finer := _accurate(surface, checked)) is not surface:
         surface, mode = finer, refine(finer, mode.point)
-        fit = _sampled(surface, mode, None, rng, cores)
+        fit = run_nuts(surface, mode, first_effort, rng, cores)
     if checks.sampling_faults(fit.diagnostics):
         surface, mode = max((surface, mode), locate(surface.problem, thorough=True), key=lambda x: x[1].evidence)
         note = "The first run of the sampler fell short, so it was run again for longer, with smaller steps."
-        fit = replace(_sampled(surface, mode, SAFER, rng, cores), notes=(note,))
+        fit = replace(run_nuts(surface, mode, safer_effort, rng, cores), notes=(note,))
     remedy = "Try narrower priors with --set, fewer --signals, or a shorter span with --start."
     return _with_faults(fit, checks.sampling_faults(fit.diagnostics), remedy)
 
 
-def _sampled(
-    surface: Surface, mode: Mode, effort: Effort | None, rng: np.random.Generator, cores: int | None
+def run_nuts(
+    surface: Surface, mode: Mode, effort: Callable[[float], Effort], rng: np.random.Generator, cores: int | None
 ) -> FittedModel:
     from epivane.inference.coordinates import Coordinates
     from epivane.inference.density import Density
     from epivane.inference.nuts import sample
 
     coordinates = Coordinates(surface, mode, Density(surface.problem))
-    effort = effort or first_effort(coordinates.strain)
-    points, statistics = sample(coordinates, effort, int(rng.integers(2**31)), cores or os.cpu_count() or 1)
+    points, statistics = sample(
+        coordinates, effort(coordinates.strain), int(rng.integers(2**31)), cores or os.cpu_count() or 1
+    )
     return FittedModel(surface.problem, "nuts", surface.priors.constrain(points), statistics)
 
 

@@ -17,7 +17,7 @@ _STATISTICS = {"diverging": bool, "energy": float, "n_steps": int, "step_size": 
 
 def sample(coordinates: Coordinates, effort: Effort, seed: int, cores: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Points on the unconstrained scale, (chains, draws, unknowns), and the sampler's statistics for each."""
-    nutpie, size = stack.load("nutpie"), coordinates.size
+    nutpie, size = stack.load_nutpie(), coordinates.size
     kind = nutpie.compile_pymc.CompiledPyMCModel
     given = {
         "compiled_logp_func": standardising.log_density,

@@ -11,8 +11,9 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from epivane.cache import cache_folder
@@ -39,6 +40,27 @@ def load(name: str) -> Any:
         return importlib.import_module(name)
 
 
+class _ArvizOnFirstUse(ModuleType):
+    InferenceData = Any  # nutpie names it in annotations.
+
+    def __getattr__(self, name: str) -> Any:
+        if sys.modules.get("arviz") is self:
+            raise AttributeError(name)
+        return getattr(load("arviz"), name)
+
+
+def load_nutpie() -> Any:
+    """nutpie imports ArviZ, and so Matplotlib, to convert traces. That takes longer than sampling, so it is put off."""
+    if "arviz" not in sys.modules and "nutpie" not in sys.modules:
+        sys.modules["arviz"] = _ArvizOnFirstUse("arviz")
+        try:
+            with suppress(AttributeError, ImportError):
+                load("nutpie")
+        finally:
+            del sys.modules["arviz"]
+    return load("nutpie")
+
+
 def as_arviz(tree: Any) -> Any:
     """An `xarray.DataTree` as the installed ArviZ likes it: ArviZ 1 takes it as it is."""
     arviz = load("arviz")
@@ -57,7 +79,7 @@ def with_both_gradient_names(op: Any) -> Any:
 
 def adaptation(low_rank: bool) -> dict[str, Any]:
     """The arguments with which the installed nutpie chooses a mass matrix."""
-    if "adaptation" in load("nutpie").sample.__kwdefaults__:
+    if "adaptation" in load_nutpie().sample.__kwdefaults__:
         return {"adaptation": "low_rank" if low_rank else "diag"}
     return {"low_rank_modified_mass_matrix": low_rank}
 

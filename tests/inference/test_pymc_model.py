@@ -84,10 +84,10 @@ def test_a_warm_process_fits_other_data_and_priors_without_pymc(nuts_fit):
     script = (
         "import sys, epivane as ev\n"
         "fit = ev.fit(ev.read(example='senegal'), signals=['cases'], settings={'gamma': 'LogNormal(-1.5, 0.2)'})\n"
-        "print(fit.converged, 'pymc' in sys.modules, 'pytensor' in sys.modules)"
+        "print(fit.converged, {'pymc', 'pytensor', 'arviz'} & set(sys.modules))"
     )
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert (ran.stdout, ran.stderr) == ("True False False\n", "")
+    assert (ran.stdout, ran.stderr) == ("True set()\n", "")
 
 
 def test_solve_is_a_node_in_a_users_model():
