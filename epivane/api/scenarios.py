@@ -22,6 +22,7 @@ from epivane.api.run_record import new_run
 from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.models.syntax import suggestion
+from epivane.text import from_spreadsheet_safe
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -185,6 +186,9 @@ class Scenarios:
         from epivane.inference.scenarios.study import Study, answer_table
 
         about = json.loads((path / "details.json").read_bytes())
-        answers = read_table(path / "answers.csv") if about["searches"] else answer_table([], about)
+        answers = answer_table([], about)
+        if about["searches"]:
+            answers = read_table(path / "answers.csv")
+            answers["question"] = [from_spreadsheet_safe(str(name)) for name in answers["question"]]
         paths = xr.load_dataset(path / "paths.nc", engine="h5netcdf")
         return cls(Study(read_table(path / "summary.csv"), answers, paths, about), run)

@@ -60,8 +60,7 @@ def compared(view: View, quantity: str, names: Sequence[str]) -> Chart:
 
 def occupancy(view: View, name: str) -> Chart:
     chart = Chart(y="People, and beds", counts=True)
-    chart.fan(view.dates, patients := view.fan(name, "occupancy"), "Need a bed")
-    _add_beds(chart, view, name, patients)
+    _against_beds(chart, view, name, "occupancy", "Need a bed", theme.BLUE)
     # A level that is the occupancy has no paths of its own.
     for signal in ("hospitalized", "active"):
         if signal not in view.quantities:
@@ -70,9 +69,7 @@ def occupancy(view: View, name: str) -> Chart:
 
 
 def early_warning(view: View, name: str) -> Chart:
-    chart = Chart(y="Beds", counts=True)
-    chart.fan(view.dates, safe := view.fan(name, "safe_beds"), "Certainly enough", colour=theme.ORANGE)
-    return _add_beds(chart, view, name, safe)
+    return _against_beds(Chart(y="Beds", counts=True), view, name, "safe_beds", "Certainly enough", theme.ORANGE)
 
 
 def overflow_by_date(view: View, names: Sequence[str]) -> Chart:
@@ -185,12 +182,14 @@ def _positions(values: Sequence[Any]) -> np.ndarray:
     return labels if dates.hasnans else dates.to_numpy()
 
 
-def _add_beds(chart: Chart, view: View, name: str, against: Any) -> Chart:
+def _against_beds(chart: Chart, view: View, name: str, quantity: str, label: str, colour: str) -> Chart:
+    fan = np.asarray(view.fan(name, quantity))
+    chart.fan(view.dates, fan, label, colour=colour)
     if (beds := view.fan(name, "beds")) is not None:
         if (beds[:, 0] < beds[:, 4]).any():
             chart.band(view.dates, beds[:, 0], beds[:, 4], colour=theme.VERMILION, opacity=0.1)
         chart.line(view.dates, beds[:, 2], "Beds", colour=theme.VERMILION, dash="dash")
-        chart.starts_on_log_scale = bool(against[:, 4].max() > _LOG_RANGE * (beds[:, 2].max() + 1))
+        chart.starts_on_log_scale = bool(fan[:, 4].max() > _LOG_RANGE * (beds[:, 2].max() + 1))
     return chart
 
 

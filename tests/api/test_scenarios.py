@@ -25,6 +25,7 @@ name = "more"
 scale = { beta = [1.5, 2] }
 
 [[question]]
+name = "+beds"
 find = "fewest beds"
 """
 
@@ -45,7 +46,7 @@ def command(*arguments):
 
 def test_the_command_writes_a_folder_that_loads_back_whole(folder, tmp_path, capsys):
     assert command(folder / "fit", folder / "plan.toml", "--horizon", 30, "--draws", 100, "--out", tmp_path / "a") == 0
-    assert "fewest beds: " in capsys.readouterr().out
+    assert "+beds: " in capsys.readouterr().out
     summary = pd.read_csv(tmp_path / "a" / "summary.csv")
     assert list(summary.columns[:5]) == ["scenario", "quantity", "median", "low", "high"]
     assert summary.scenario.unique().tolist() == ["baseline", "'=halved", "more (beta x 1.5)", "more (beta x 2)"]

@@ -134,7 +134,7 @@ def _plan(document: Mapping[str, Any], source: str, folder: Path) -> Plan:
             clash = "the name of the unchanged run" if name == BASELINE else "used twice"
             raise InputError(f"the scenario name {shown(name)} is {clash}. Choose another name, or another value.")
     horizon, walk = document.get("horizon"), document.get("walk", _WALKS[0])
-    if horizon is not None and (isinstance(horizon, bool) or not isinstance(horizon, Integral)):
+    if "horizon" in document and (isinstance(horizon, bool) or not isinstance(document["horizon"], Integral)):
         raise InputError(f"horizon is {shown(horizon)}. Give a whole number of periods.")
     if walk not in _WALKS:
         raise InputError(f"walk is {shown(walk)}. {suggestion(str(walk), _WALKS)}")

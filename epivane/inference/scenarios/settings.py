@@ -124,7 +124,7 @@ def _from_table(source: Path | pd.DataFrame) -> ByDate:
     days = parse_dates(dated.texts, None, lambda code: sheet.at(dated.first_row(code), dated), sheet.notes)[dated.codes]
     values = numbers(sheet, numeric[0])
     known = np.isfinite(values)
-    for row in np.flatnonzero(known & (days == NO_DATE)):
+    for row in np.flatnonzero(known & (days == NO_DATE)).tolist():
         raise InputError(f"{sheet.at(row, dated)}: {dated.text(row)!r} is not a date. Correct it, or remove the row.")
     with located(sheet.name):
         return _by_date(list(zip(days[known].astype("datetime64[D]").tolist(), values[known], strict=True)))

@@ -46,6 +46,12 @@ def test_given_beds_replace_the_models_own_and_act_on_recovery():
         run(senegal(), {"capacity": 1000, "scenario": [{"set": {"K_stop": 5}}]})
 
 
+def test_a_table_of_beds_acts_on_recovery_as_a_schedule_does():
+    table = run(senegal(), {"capacity": {"beds": {"2020-06-01": 1000, "2020-07-10": 4000}}}, horizon=30)
+    steps = run(senegal(), {"capacity": 1000, "scenario": [{"from": "2020-07-10", "set": {"K": 4000}}]}, horizon=30)
+    assert path(table, "occupancy", "baseline") == pytest.approx(path(steps, "occupancy", "scenario 1"), rel=1e-5)
+
+
 def test_admissions_fill_beds_for_an_exponential_stay():
     result = run(seir(), {"count_from": "2021-01-01", "capacity": {"stay": 8, "beds": 150}})
     admissions, patients = path(result, "admissions", "baseline"), path(result, "occupancy", "baseline")
