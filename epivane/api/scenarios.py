@@ -142,14 +142,14 @@ class Scenarios:
 
     def plot(self, *, quantity: str = "cases", scenarios: str | Sequence[str] | None = None) -> Figure:
         """A variable of `paths` beside the baseline's, in all scenarios or in the named ones and sweeps."""
-        from epivane.report.scenario_charts import scenario_figure
+        from epivane.report.scenarios.charts import scenario_figure
 
         return scenario_figure(self._study, quantity, [scenarios] if isinstance(scenarios, str) else scenarios)
 
     def save(self, out: str | os.PathLike[str]) -> Path:
         """Write the tables, the paths and the report to a folder, whole or not at all."""
-        from epivane.report.scenario_page import scenario_page
-        from epivane.report.scenario_view import View
+        from epivane.report.scenarios.page import scenario_page
+        from epivane.report.scenarios.view import View
 
         study, view = self._study, View(self._study)
         files: dict[str, Content] = {

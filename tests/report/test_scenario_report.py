@@ -1,4 +1,5 @@
-from tests.report.test_browser import HOSTILE, PHONE, drawn_charts
+from tests.report.builders import drawn_charts
+from tests.report.test_browser import HOSTILE, PHONE
 from tests.scenario_fits import medians, run, sir
 
 

@@ -13,7 +13,7 @@ from epivane.inference.scenarios.plan import BASELINE, FEWEST_BEDS, LATEST_START
 from epivane.models.syntax import suggestion
 from epivane.report import theme, wording
 from epivane.report.chart import Chart
-from epivane.report.scenario_view import View
+from epivane.report.scenarios.view import View
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

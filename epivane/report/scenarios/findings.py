@@ -11,7 +11,7 @@ from markupsafe import Markup
 from epivane.inference.scenarios.plan import BASELINE
 from epivane.report import blocks, wording
 from epivane.report.blocks import Finding, Tone
-from epivane.report.scenario_view import View
+from epivane.report.scenarios.view import View
 
 _MOST_ANSWER_CARDS = 4
 

@@ -1,4 +1,4 @@
-"""The report on scenarios."""
+"""The page: findings, charts and tables, in reading order."""
 
 from __future__ import annotations
 
@@ -11,11 +11,10 @@ from markupsafe import Markup
 
 from epivane.inference.scenarios.plan import BASELINE
 from epivane.report import blocks, provenance, shell, wording
-from epivane.report import scenario_charts as charts
-from epivane.report import scenario_findings as findings
 from epivane.report.blocks import Cell
 from epivane.report.chart import Chart
-from epivane.report.scenario_view import View
+from epivane.report.scenarios import charts, findings
+from epivane.report.scenarios.view import View
 
 _MOST_PANELS = 12
 _OUTCOMES = {
