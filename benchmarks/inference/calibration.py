@@ -12,7 +12,9 @@ import argparse
 import json
 import time
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +57,7 @@ SETTINGS = {
 }
 
 
+@cache
 def template(model):
     """The problem, with stand-in counts. Every prior that would scale with the data is set above."""
     frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=DAYS), "new_cases": 10, "hospitalized": 10})
@@ -104,6 +107,11 @@ def run(problem, model, number):
     }
 
 
+def run_before(deadline, task):
+    with one_blas_thread():
+        return run(template(task[0]), *task) if time.time() < deadline else None
+
+
 def extremity(ranks):
     """The least pointwise tail probability of the ranks' ECDF (Sailynoja et al. 2022), for each row."""
     runs, edges = ranks.shape[-1], np.arange(2, RANKED_DRAWS + 1, 2)
@@ -137,19 +145,18 @@ def main():
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--models", default=",".join(SETTINGS))
     parser.add_argument("--seconds", type=float, default=np.inf, help="Start no run after this long.")
-    options, began = parser.parse_args(), time.monotonic()
+    options = parser.parse_args()
     rows = [json.loads(x) for x in options.results.read_text().splitlines()] if options.results.exists() else []
-    for model in options.models.split(","):
-        problem = template(model)
-        for number in sorted(set(range(options.runs)) - {row["run"] for row in rows if row["model"] == model}):
-            if time.monotonic() - began < options.seconds:
-                rows.append(run(problem, model, number))
-                with options.results.open("a") as file:
-                    print(json.dumps(rows[-1]), file=file)
+    finished = {(row["model"], row["run"]) for row in rows}
+    tasks = [x for x in product(options.models.split(","), range(options.runs)) if x not in finished]
+    with get_context("spawn").Pool() as pool:
+        for row in filter(None, pool.imap_unordered(partial(run_before, time.time() + options.seconds), tasks)):
+            rows.append(row)
+            with options.results.open("a") as file:
+                print(json.dumps(row), file=file)
     done = {model: [row for row in rows if row["model"] == model] for model in SETTINGS}
     print(pd.DataFrame([verdict(*each) for each in done.items() if each[1]]).round(3).to_string(index=False))
 
 
 if __name__ == "__main__":
-    with one_blas_thread():
-        main()
+    main()

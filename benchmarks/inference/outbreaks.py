@@ -20,12 +20,16 @@ def cases(folder):
     school = ev.read(folder / "school_influenza.csv", columns={"active": "in_bed"}, population=763)
     decay = "exponential_decay(LogNormal(-1, 1), T=Normal('2020-01-27', 5), phi=LogNormal(-2.5, 1))"
     measures = "power_decay(LogNormal(-1.5, 1), T='2020-03-24', p=HalfNormal(1))"
+    walks = {
+        name: f"random_walk(LogNormal({x}, 1), scale=HalfNormal(0.5))" for name, x in (("beta", -1), ("gamma", -4))
+    }
     return {
         "school": (school, "sir", {}),
         "siru": (senegal("2020-05-12"), "siru", {}),
         "siru-decay": (senegal("2020-06-28"), "siru", {"beta": measures}),
         "capacity": (senegal("2020-06-28"), "sewir-capacity", {}),
-        "hubei": (ev.read(example="hubei"), "sird", {"beta": decay}),
+        "hubei-decay": (ev.read(example="hubei"), "sird", {"beta": decay}),
+        "hubei-walks": (ev.read(example="hubei"), "sird", walks),
     }
 
 

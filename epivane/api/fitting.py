@@ -57,7 +57,8 @@ def fit(
         raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs is {jobs}. Give 1 or more.")
-    models = [load_model(each) for each in (model if isinstance(model, list | tuple) else [model])]
+    listed: Any = model if isinstance(model, list | tuple) else [model]
+    models = [load_model(each) for each in listed]
     names, notes = [each.name for each in models], []
     if not models or len(set(names)) < len(names):
         raise InputError(f"The models are named {names}. Give at least one, and each name once.")
@@ -168,7 +169,7 @@ class Fit:
         """The part that concerns one location, one model, or both."""
         counts = self.counts if location is None else self.counts.select(location)
         names = list(dict.fromkeys(one.model.name for one in self._fits))
-        if model not in (None, *names):
+        if model is not None and model not in names:
             raise InputError(f"No model {model!r} was fitted. {suggestion(model, names)}")
         fits = [x for x in self._fits if x.location in counts.locations and model in (None, x.model.name)]
         if not fits:
@@ -178,8 +179,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """The rows of `parameters.csv`: medians, 95% intervals and diagnostics, and what made them."""
-        tables = (x.summary().assign(model=x.model.name, method=x.method, converged=x.converged) for x in self._fits)
-        return pd.concat(tables, ignore_index=True)
+        return pd.concat([one.summary() for one in self._fits], ignore_index=True)
 
     def to_dataframe(self) -> pd.DataFrame:
         return self.summary()
@@ -220,7 +220,7 @@ class Fit:
         best, table = list(self._best().values()), self.summary()
         if len(best) == 1:
             title = repr(best[0]).strip("<>")
-            table = best[0].summary().drop(columns="location")
+            table = best[0].summary().drop(columns=["location", "model", "method", "converged"])
             table = table[~table.parameter.str.contains("[", regex=False)]
         else:
             title = f"{len(best)} locations fitted by {self.method}"

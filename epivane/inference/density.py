@@ -21,7 +21,7 @@ from numba.core.registry import cpu_target
 
 from epivane.cache import cache_folder
 from epivane.inference import pymc_model, stack
-from epivane.inference.compiled.jit import pointer
+from epivane.inference.compiled.jit import pointer, uniquely_named
 from epivane.inference.graph_source import GraphSource
 from epivane.inference.likelihood import Likelihood, register_addresses
 from epivane.inference.problem import Problem
@@ -62,7 +62,7 @@ def _machine_code(problem: Problem) -> int:
             library = codegen.unserialize_library(stored[1])
             _LOADED[key] = library, library.get_pointer_to_function(stored[0])
         else:
-            function = _compile(problem)
+            function = _compile(problem, key)
             _LOADED[key] = function, function.address
             if not function._library.has_dynamic_globals:
                 _write(path, (function.native_name, function._library.serialize_using_object_code()))
@@ -104,7 +104,7 @@ def _write(path: Path, stored: Any) -> None:
         return
 
 
-def _compile(problem: Problem) -> Any:
+def _compile(problem: Problem, key: str) -> Any:
     pytensor = stack.load("pytensor")
     with stack.quietly(), pytensor.config.change_flags(cxx="", numba__cache=False):
         inputs, outputs = _graph(problem)
@@ -129,7 +129,9 @@ def _compile(problem: Problem) -> Any:
         ]
         namespace = source.namespace | {"carray": numba.carray, "pointer": pointer}
         exec("\n    ".join(lines), namespace)
-        return numba.cfunc("float64(int64, int64, int64)", error_model="numpy")(namespace["log_density"])
+        return numba.cfunc("float64(int64, int64, int64)", error_model="numpy")(
+            uniquely_named(namespace["log_density"], key)
+        )
 
 
 def _graph(problem: Problem) -> tuple[list[Any], list[Any]]:

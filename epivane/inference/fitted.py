@@ -40,7 +40,7 @@ class FittedModel:
 
     def __repr__(self) -> str:
         verdict = "" if self.converged else "; did not converge"
-        return f"<{self.model.name} fitted to {', '.join(self.signals)} in {self.location} by {self.method}{verdict}>"
+        return f"<{self.location}: {self.model.name} fitted to {', '.join(self.signals)} by {self.method}{verdict}>"
 
     @property
     def location(self) -> str:
@@ -96,7 +96,7 @@ class FittedModel:
 
     def summary(self) -> pd.DataFrame:
         """The rows of `parameters.csv`."""
-        return self._summary.copy()
+        return self._summary.assign(model=self.model.name, method=self.method, converged=self.converged)
 
     def paths(self, draws: int | None = None) -> Paths:
         """All the draws, or so many evenly spread over them; some are repeated where there are too few."""
@@ -125,7 +125,8 @@ class FittedModel:
         found = {name: out[..., i] for i, name in enumerate(problem.system.compartments)}
         if problem.population != problem.model.population:
             del found[problem.system.compartments[0]]  # It stands for an endless supply, not for people.
-        found |= problem.system.along(paths.theta, out, daily=paths.daily, first_day=problem.first_day)
+        with np.errstate(all="ignore"):
+            found |= problem.system.along(paths.theta, out, daily=paths.daily, first_day=problem.first_day)
         return xr.Dataset({name: (("draw", "date"), x[:, 1:]) for name, x in found.items()}, {"date": self.dates})
 
     def predictive_check(self) -> pd.DataFrame:

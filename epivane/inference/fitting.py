@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -26,6 +27,8 @@ from epivane.inference.problem import Problem
 METHODS = ("nuts", "laplace", "least-squares", "prior")
 _LAPLACE_DRAWS, _PRIOR_DRAWS, _CHECKED_DRAWS = 500, 2000, 10
 _LEAST_BORNE_OUT = 0.5
+# Posing fills caches of formulas and of cleaned data, which threads must not do at once.
+_POSING = threading.Lock()
 
 
 def fit_location(
@@ -44,12 +47,13 @@ def fit_location(
     """Fit the latest `window` days, or all of them. The numbers do not depend on `cores`, over which chains spread."""
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Give --method one of {', '.join(METHODS)}.")
-    choices = {"settings": settings, "signals": signals, "origin": origin, "window": window}
+    choices: dict[str, Any] = {"settings": settings, "signals": signals, "origin": origin, "window": window}
     if method == "least-squares":
         from epivane.inference.best_fit import best_fit
 
         return best_fit(counts, location, model, seed=seed, **choices)
-    problem, notes = pose(counts, location, model, **choices)  # type: ignore[arg-type]
+    with _POSING:
+        problem, notes = pose(counts, location, model, **choices)
     fit = fit_problem(problem, method, seed, cores=cores)
     return replace_keeping_summary(fit, notes=(*notes, *fit.notes))
 
@@ -175,7 +179,7 @@ def _judged(fit: FittedModel, surface: Surface) -> FittedModel:
     values = fit.paths().values
     warnings, notes = [*fit.warnings, *checks.misfits(surface, values)], list(fit.notes)
     unmoved = checks.merely_prior(surface, values)
-    scales = {scale.label for scale in fit.problem.system.equations.walks.values()} | set(surface.scale_names)
+    scales = {scale.label for scale in fit.problem.system.equations.walks.values()} | set(fit.problem.scale_names)
     if unmoved and set(unmoved) >= fit.problem.priors.keys() - scales:
         warnings.append("The data say almost nothing about this model: its posterior is merely its prior.")
     elif unmoved:

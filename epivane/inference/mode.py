@@ -29,15 +29,13 @@ class Surface:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.priors, self.likelihood = problem, Priors(problem), Likelihood(problem)
-        named = {block.scale for block in problem.blocks} | {f"{signal}.noise" for signal in problem.signals}
-        self.scale_names = [name for name in problem.priors if name in named]
-        self.scales = np.array([problem.places[name] for name in self.scale_names], dtype=int)
+        self.scales = np.array([problem.places[name] for name in problem.scale_names], dtype=int)
         self.latent = np.setdiff1d(np.arange(problem.size), self.scales)
         self.governed = np.zeros((len(self.scales), problem.size), dtype=bool)
         """For each scale, the unknowns whose prior it scales."""
         self.noised = np.zeros((len(self.scales), len(problem.observed)), dtype=bool)
         """For each scale, the observations whose noise it is."""
-        for row, name in enumerate(self.scale_names):
+        for row, name in enumerate(problem.scale_names):
             for block in problem.blocks:
                 self.governed[row, problem.places[block.name]] = block.scale == name
             for signal, rows in problem.rows.items():

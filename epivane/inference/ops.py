@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from epivane.inference import stack
-from epivane.inference.compiled.jit import call, inner, named_addresses
+from epivane.inference.compiled.jit import call, inner, named_addresses, uniquely_named
 from epivane.inference.likelihood import register_addresses
 
 pytensor = stack.load("pytensor")
@@ -79,7 +79,7 @@ class LogLikelihood(_KernelOp):
         namespace = {"addresses": self._kernels(), "call": call, "np": np, "whole": np.ascontiguousarray}
         header = f"def log_likelihood(observed, integers, numbers, {', '.join(names)}):"
         exec("\n    ".join([header, *lines]), namespace)
-        return namespace["log_likelihood"]
+        return uniquely_named(namespace["log_likelihood"], (self.key, lines))
 
     def pullback(self, inputs: Any, outputs: Any, output_grads: Any) -> list[Any]:
         self._refuse_others(output_grads)

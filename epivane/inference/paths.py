@@ -61,7 +61,8 @@ class Paths:
         if not system.next_generation:
             return None
         inputs = system.inputs(self.theta, problem.days, self.daily, problem.first_day)
-        number = system.next_generation.reproduction_number(inputs, self.solve())
+        with np.errstate(all="ignore"):
+            number = system.next_generation.reproduction_number(inputs, self.solve())
         return np.broadcast_to(number, (len(self.values), problem.days + 1))[:, 1:]
 
     def extended(self, days: int, rng: np.random.Generator, future: Future = damped) -> Paths:

@@ -35,7 +35,8 @@ def pose(
     keep_backlogs: bool = False,
 ) -> tuple[Problem, list[str]]:
     """The problem, and a note on each choice that was made for the user."""
-    declared, notes = load_model(model), []
+    declared = load_model(model)
+    notes: list[str] = []
     location = location if location in counts.pool else counts.select(location).locations[0]
     own, for_model = observation.split_settings(settings or {}, declared)
     in_file, fitting = observation.split_settings(declared.fitting, declared)
@@ -83,9 +84,18 @@ def pose(
             "susceptibles never run short. Check --population."
         )
         problem = replace(problem, model=fitted(ENDLESS_POPULATION))
-    if not problem.priors:
-        raise InputError(f"Model {declared.name!r} has nothing left to infer. Give a parameter a prior with --set.")
+    elif cases[1] > population and not _replenished(declared):
+        notes.append(f"The counts imply {cases[1]:,.0f} cases among {population:,.0f} people. Check --population.")
+    _check_unknowns(problem)
     return problem, notes
+
+
+def _check_unknowns(problem: Problem) -> None:
+    scales = [name for name in problem.scale_names if problem.priors[name].support[0] < 0]
+    if scales:
+        raise InputError(f"The prior of {scales[0]} allows values below 0. Give one such as HalfNormal(0.2).")
+    if not problem.priors or problem.size == len(problem.scale_names):
+        raise InputError(f"Model {problem.model.name!r} has no parameter left to infer. Give one a prior with --set.")
 
 
 def choose_signals(counts: Counts, model: Model, asked: Sequence[str] | None) -> list[str]:

@@ -115,6 +115,12 @@ class Problem:
             places[block.name] = slice(used, used := used + block.size)
         return places
 
+    @cached_property
+    def scale_names(self) -> list[str]:
+        """The unknowns that set the spread of a block or of a signal's noise."""
+        named = {block.scale for block in self.blocks} | {f"{signal}.noise" for signal in self.signals}
+        return [name for name in self.priors if name in named]
+
     @property
     def size(self) -> int:
         return len(self.priors) + sum(block.size for block in self.blocks)

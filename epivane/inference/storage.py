@@ -68,9 +68,8 @@ def _groups(fit: FittedModel, log_likelihood: bool, daily: bool) -> dict[str, xr
     if problem.system.next_generation:
         posterior.setdefault("R0", (_DRAWS, fit.basic_number()))
         if daily and shape[0] * shape[1] * problem.days <= _MOST_DAILY_VALUES:
-            posterior.setdefault(
-                "R_t", ((*_DRAWS, "date"), np.reshape(fit.paths().reproduction(), (*shape, -1)).astype("f4"))
-            )
+            number = np.reshape(np.asarray(fit.paths().reproduction()), (*shape, -1))
+            posterior.setdefault("R_t", ((*_DRAWS, "date"), number.clip(-1e30, 1e30).astype(np.float32)))
             labels["date"] = fit.dates.to_numpy()
     reports = problem.reports()
     about = {name: ("report", reports[name].to_numpy()) for name in ("signal", "date", "days")}
@@ -107,7 +106,7 @@ def _record(fit: FittedModel) -> dict[str, Any]:
 
 def _fit(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> FittedModel:
     described = record["problem"]
-    series = [
+    series: list[dict[str, Any]] = [
         {name: np.array(x) if isinstance(x, list) else x for name, x in one.items()} for one in described["series"]
     ]
     rebuilt = {

@@ -177,6 +177,26 @@ def test_every_catalogue_model_follows_an_outbreak(model):
     assert 1 < np.median(fit.trajectories().R_t[:, 0]) < 15
 
 
+@pytest.mark.parametrize(
+    "schedule",
+    [
+        "power_decay({value}, T={switch}, p=LogNormal(0.5, 0.7))",
+        "log_decay({value}, T={switch}, kappa=0.33, q=LogNormal(1.5, 0.5))",
+        "exponential_decay({value}, T={switch}, phi=LogNormal(-3, 1))",
+        "measures({value}, T={switch}, strength=Beta(2, 2))",
+        "phases({value}, T=[{switch}], levels=[LogNormal(-1, 1)], rate=0.5)",
+        "steps({value}, T=[{switch}], values=[LogNormal(-2, 1)])",
+    ],
+)
+def test_every_schedule_finds_when_transmission_fell(counts, schedule):
+    settings = {"beta": schedule.format(value="LogNormal(-1.3, 0.5)", switch="Uniform('2021-01-10', '2021-03-10')")}
+    fit = fit_location(counts, "here", settings=settings, signals=["cases"], method="laplace")
+    medians = fit.summary().set_index("parameter")["median"]
+    assert medians["R0"] == pytest.approx(2, rel=0.3)
+    assert 18 < medians.filter(like="beta.T").item() < 38
+    assert np.median(fit.trajectories().R_t[:, 55]) < 1
+
+
 def test_boarding_school(shared_data):
     counts = ev.read(shared_data / "public/school_influenza.csv", columns={"active": "in_bed"}, population=763)
     fit = fit_location(counts, "all", model="sir")

@@ -72,6 +72,8 @@ def test_under_reporting_is_learnt_from_vintages():
         ({"settings": {"deaths.delay": "steps(1, T=[3], values=[2])"}}, "a number or a prior"),
         ({"settings": {"gama": 0.1}}, "gamma"),
         ({"settings": {"N": "LogNormal(9, 1)"}}, "Setting N"),
+        ({"settings": {"beta.scale": "Normal(0, 1)"}}, "beta.scale allows values below 0"),
+        ({"model": "sir", "settings": {"beta": 0.3, "gamma": 0.2, "I": 9}}, "no parameter left to infer"),
         ({"origin": "soon"}, "--origin.*not a date"),
         ({"window": 3}, "has 3 periods.*at least 5"),
     ],

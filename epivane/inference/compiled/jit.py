@@ -80,4 +80,13 @@ def named_addresses(name: str, size: int) -> Any:
 
         return types.voidptr(), build
 
-    return inner(lambda: numba.carray(table(), size, np.int64))
+    def addresses() -> np.ndarray:
+        return numba.carray(table(), size, np.int64)
+
+    return inner(uniquely_named(addresses, name))
+
+
+def uniquely_named(function: Any, key: object) -> Any:
+    """The linker takes two functions of one name for the same, and code from disk was named by other processes."""
+    function.__qualname__ = f"{function.__name__}_{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"
+    return function

@@ -38,7 +38,7 @@ class Header(NamedTuple):
     tape_width: int
 
 
-_HEADER, _SIGNAL = len(Header._fields), len(SIGNAL)
+_HEADER, _SIGNAL = len(Header._fields), SIGNAL.itemsize // 8
 
 
 class Tables(NamedTuple):
