@@ -58,7 +58,7 @@ def countries(path):
 def forecasts(counts, lineup, folder):
     kept = folder / f"{counts.digest[:12]}-{lineup}.parquet"
     if not kept.exists():
-        result = ev.backtest(counts, LINEUPS[lineup], progress=False, **FOLDS)
+        result = ev.backtest(counts, LINEUPS[lineup], jobs=1, progress=False, **FOLDS)
         print(counts.locations[0], lineup, f"({len(result.run['failures'])} folds failed)", file=sys.stderr)
         result.to_dataframe().to_parquet(kept)
     return pd.read_parquet(kept)

@@ -6,23 +6,25 @@ from scipy.special import ndtri
 from epivane.forecasters.protocol import LEVELS, MEDIAN
 
 COVERAGES = (0.5, 0.95)
+# Errors come in runs, and the next run is not in the record, so the factors aim a little higher than that.
+AIMS = (0.51, 0.965)
 NARROWEST, WIDEST = 0.7, 2.0
 _LOWER = [int(np.abs(LEVELS - (1 - coverage) / 2).argmin()) for coverage in COVERAGES]
 
 
 def stretches(quantiles: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For the 50% and the 95% interval, the factor about the median that would have covered that share of the weight.
+    """For the 50% and the 95% interval, the factor about the median that would have met its aim.
 
     An interval of no width, which no factor can change, is left out.
     """
     medians = quantiles[:, MEDIAN]
     factors = np.ones(len(COVERAGES))
-    for index, (coverage, lower) in enumerate(zip(COVERAGES, _LOWER, strict=True)):
+    for index, (aim, lower) in enumerate(zip(AIMS, _LOWER, strict=True)):
         reach = np.abs(np.where(observed > medians, quantiles[:, -1 - lower], quantiles[:, lower]) - medians)
         usable = reach > 1e-9
         if usable.any():
             needed = np.abs(observed - medians)[usable] / reach[usable]
-            factors[index] = np.quantile(needed, coverage, weights=weights[usable], method="inverted_cdf")
+            factors[index] = np.quantile(needed, aim, weights=weights[usable], method="inverted_cdf")
     return np.clip(factors, NARROWEST, WIDEST)
 
 

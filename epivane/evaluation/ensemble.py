@@ -13,9 +13,9 @@ from epivane.forecasters.protocol import MEDIAN, QUANTILE_COLUMNS
 from epivane.forecasters.registry import ENSEMBLE
 
 # Weights before there is a record. A member that is not named here, such as a user's own, starts at 1.
-FIRST_WEIGHTS = {"mlp": 4.0}
+FIRST_WEIGHTS = {"mlp": 6.0, "compartmental": 2.0}
 # With a long record, a member whose score is 10% worse than another's has 1.1 ** -SHARPNESS of its weight.
-SHARPNESS = 8
+SHARPNESS = 6
 SET_ASIDE_BELOW = 0.05
 HALF_LIFE_WEEKS = 13
 # The record is trusted half way after this much evidence: weeks, times the square root of the locations.

@@ -28,8 +28,8 @@ class Flat:
             rng = series.generator(seed)
             changes = rng.permuted(np.tile(sizes, (silent + horizon, 1)), axis=1).T
             walks = (changes * rng.choice([-1, 1], changes.shape)).cumsum(axis=1)[:, silent:]
-            # Each walk comes with its mirror image, so the median is the last value exactly.
-            paths = np.clip(values[-1] + np.concatenate([walks, -walks]), 0, series.ceiling)
+            # Each walk has its mirror image, and one stands still, so the median is the last value even at zero.
+            paths = np.clip(values[-1] + np.concatenate([walks, -walks, np.zeros((1, horizon))]), 0, series.ceiling)
             yield Prediction(series.location, series.signal, paths=paths, method="last value")
 
 

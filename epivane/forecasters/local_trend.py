@@ -16,6 +16,8 @@ from scipy.special import stdtrit
 from epivane.forecasters.protocol import LEVELS
 
 DAMPING = 0.8
+# Growth much faster than this, on the log scale, seldom lasts another week.
+FASTEST = 0.7
 LEVEL_SHOCK = 0.04
 FIRST_SLOPE = 0.7
 MEMORY = 0.93
@@ -61,6 +63,7 @@ def local_trend(values: np.ndarray, steps: int) -> Outlook:
         covariance = covariance - gain[:, :, None] * covariance[:, None, 0]
     weights = np.exp(evidence + _LOG_PRIOR - (evidence + _LOG_PRIOR).max())
     weights /= weights.sum()
+    mean[:, 1] = sustainable(DAMPING * mean[:, 1]) / DAMPING
     centre, spread = np.empty(steps), np.empty(steps)
     for step in range(steps):
         mean, covariance = _advance(mean, covariance)
@@ -68,6 +71,11 @@ def local_trend(values: np.ndarray, steps: int) -> Outlook:
         variance = covariance[:, 0, 0] + _noise_variance(mean[:, 0]) + (mean[:, 0] - centre[step]) ** 2
         spread[step] = weights @ np.sqrt(variance)
     return Outlook(centre, WIDEST * np.tanh(spread / WIDEST) * _activity(values))
+
+
+def sustainable(growth: np.ndarray | float) -> np.ndarray:
+    """The growth to expect of the next step, where the trend says `growth`. A fall is left as it is."""
+    return np.minimum(growth, FASTEST * np.tanh(np.maximum(growth, 0) / FASTEST))
 
 
 def _advance(mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epivane.forecasters.local_trend import DAMPING, local_trend
+from epivane.forecasters.local_trend import DAMPING, local_trend, sustainable
 from epivane.forecasters.paths import predict_periods, steps_to_cover
 from epivane.forecasters.protocol import LEVELS, Prediction
 from epivane.forecasters.revisions import completed_series
@@ -120,6 +120,7 @@ def _extend(series: Series, level: float, slope: float, end: pd.Timestamp, days:
     ahead = np.arange(1, steps * periods + 1) - (series.dates[-1] - end).days // series.period
     # The slope is an average over the last stretch, so it has already faded by a step.
     fading = DAMPING ** (np.maximum(ahead, 0) / periods + 1)
+    slope = float(sustainable(DAMPING * slope * periods)) / DAMPING / periods
     logs = level + slope * (fading.cumsum() + (ahead[0] - 1) * DAMPING)
     values = np.expm1(np.clip(logs, 0, np.log1p(series.ceiling))).reshape(steps, periods)
     return np.log1p(values[:, -1] if series.is_level else values.sum(axis=1))

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtri
 
-from epivane.evaluation.calibration import stretch, stretches
+from epivane.evaluation.calibration import AIMS, stretch, stretches
 from epivane.evaluation.ensemble import combine
 from epivane.forecasters.protocol import LEVELS, MEDIAN, QUANTILE_COLUMNS
 
@@ -95,8 +95,11 @@ def test_a_total_starts_from_the_last_one_and_never_falls(seed):
     assert quantiles.max() <= pd.concat(members)["q0.99"].max()
 
 
-def test_stretching_recovers_the_true_spread():
+def test_stretching_gives_intervals_that_meet_their_aims():
     observed = np.random.default_rng(0).normal(0, 1.5, 20_000)
     quantiles = np.tile(SCORES, (len(observed), 1))
     factors = stretches(quantiles, observed, np.ones(len(observed)))
-    assert stretch(quantiles[:1], factors)[0] == pytest.approx(1.5 * SCORES, rel=0.03)
+    stretched = stretch(quantiles[:1], factors)[0]
+    assert stretched[[6, 16, 1, 21]] == pytest.approx(
+        1.5 * np.outer(ndtri(0.5 + np.divide(AIMS, 2)), [-1, 1]).ravel(), rel=0.02
+    )

@@ -17,8 +17,12 @@ def predict(forecaster, values, horizon, every="7D"):
 def test_flat_is_a_random_walk_of_past_changes_around_the_last_value():
     paths = predict(Flat(), [1000, 1010] * 10, 9).paths
     assert (np.median(paths, axis=0) == 1010).all()
-    assert set(paths[:, 0]) == {1000, 1020}
+    assert set(paths[:, 0]) == {1000, 1010, 1020}
     assert paths.std(axis=0) == pytest.approx(10 * np.sqrt(np.arange(1, 10)), rel=0.1)
+
+
+def test_flat_stays_at_a_last_value_of_zero():
+    assert (np.median(predict(Flat(), [500, 300, 180, 90, 40, 11, 3, 1, 0], 9).paths, axis=0) == 0).all()
 
 
 def test_mean_has_the_normal_prediction_interval():

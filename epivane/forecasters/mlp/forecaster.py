@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epivane.forecasters.local_trend import WIDEST
-from epivane.forecasters.mlp.windows import Windows, windows_of
+from epivane.forecasters.mlp.windows import TrainingSet, Windows, latest_windows, training_set
 from epivane.forecasters.paths import NORMAL_SCORES, predict_periods, steps_to_cover
 from epivane.forecasters.protocol import MEDIAN, Prediction
 from epivane.forecasters.series import WEEK, each_series
@@ -25,6 +25,8 @@ RATE = 6e-4
 ADDED_INPUTS_RATE = 2e-2
 HALF_LIFE_WEEKS = 52
 LATE_DAMPING = 0.7
+# Real epidemics surprise a little more than the simulated ones and the training windows do.
+WIDENING = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,18 +41,14 @@ class Mlp:
     pooled = True
 
     def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
-        from epivane.forecasters.mlp import network
-
         wanted = list(each_series(past, targets))
         if not wanted:
             return
-        windows = windows_of(past, targets, transmission=self.transmission)
-        versions = _fine_tune(list(windows.values()), np.random.default_rng(seed))
-        log_quantiles = {
-            signal: each.latest_level[:, None, None]
-            + np.mean([network.predict(weights, each.latest_inputs) for weights in versions], axis=0)
-            for signal, each in windows.items()
-        }
+        examples = training_set(past, targets, transmission=self.transmission)
+        versions = _fine_tune(examples, np.random.default_rng(seed))
+        # Whether an odd report is a fault or news is not known yet, so the counts are read both ways.
+        views = [latest_windows(past, targets, transmission=self.transmission, smooth=each) for each in (False, True)]
+        log_quantiles = {signal: _predict(versions, [view[signal] for view in views]) for signal in views[0]}
         periods = WEEK // past.period
         column = {location: index for index, location in enumerate(past.pool)}
         for series in wanted:
@@ -60,30 +58,39 @@ class Mlp:
                 yield predict_periods(series, weeks, periods, horizon, seed, method="pretrained MLP")
 
 
-def _fine_tune(windows: list[Windows], rng: np.random.Generator) -> list[Weights]:
+def _fine_tune(examples: TrainingSet, rng: np.random.Generator) -> list[Weights]:
     """The networks before and after tuning, which is longer the more weeks there are to learn from.
 
     Both are used: locations share their waves, so a pool holds few of them, and tuned networks expect those again.
     """
     from epivane.forecasters.mlp import network
 
-    inputs = np.concatenate([each.inputs for each in windows])
-    targets = np.concatenate([each.targets for each in windows])
-    weights = network.pretrained_weights(inputs.shape[1])
-    steps = min(int(3 * np.sqrt(sum(each.weeks for each in windows))), MOST_STEPS)
+    weights = network.pretrained_weights(examples.inputs.shape[1])
+    steps = min(int(3 * np.sqrt(examples.weeks)), MOST_STEPS)
     if not steps:
         return [weights]
-    chances = (0.5 ** (np.concatenate([each.age_weeks for each in windows]) / HALF_LIFE_WEEKS)).cumsum()
+    chances = (0.5 ** (examples.age_weeks / HALF_LIFE_WEEKS)).cumsum()
 
     def batch() -> tuple[np.ndarray, np.ndarray]:
         rows = chances.searchsorted(rng.uniform(0, chances[-1], (network.NETWORKS, BATCH)))
-        return inputs[rows], targets[rows]
+        return examples.inputs[rows], examples.targets[rows]
 
     evidence = steps / MOST_STEPS
-    if added := windows[0].added_inputs:
+    if added := examples.added_inputs:
         rate = ADDED_INPUTS_RATE * evidence**2
         weights = network.train(weights, batch, steps=steps, rate=rate, only_last_inputs=added)
     return [weights, network.train(weights, batch, steps=steps, rate=RATE * evidence)]
+
+
+def _predict(versions: list[Weights], views: list[Windows]) -> np.ndarray:
+    """Quantiles of log(1 + x), shaped (pool, weeks, 23): the mean over the versions and the views."""
+    from epivane.forecasters.mlp import network
+
+    each = [
+        view.levels[0, :, None, None] + network.predict(ours, view.inputs[0]) for ours in versions for view in views
+    ]
+    quantiles = np.mean(each, axis=0)
+    return quantiles + (WIDENING - 1) * (quantiles - quantiles[..., [MEDIAN]])
 
 
 def _extend(weeks: np.ndarray, steps: int) -> np.ndarray:

@@ -24,55 +24,53 @@ LATENT_DAYS, INFECTIOUS_DAYS = 4, 5
 
 @dataclass(frozen=True)
 class Windows:
-    """One signal's training windows, and the latest window of each location in the pool."""
+    """One signal's windows, shaped (ends, pool): the inputs, the last week's log(1 + x), and the changes after it."""
+
+    inputs: np.ndarray
+    levels: np.ndarray
+    targets: np.ndarray
+    has_begun: np.ndarray
+    added_inputs: int  # covariates and β(t), which come last
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """The windows of every location and signal that have something to teach."""
 
     inputs: np.ndarray
     targets: np.ndarray
     age_weeks: np.ndarray
-    weeks: float  # how many weeks of data, over all locations, the windows stand for
-    latest_inputs: np.ndarray
-    latest_level: np.ndarray
-    added_inputs: int  # covariates and β(t), which come last
+    weeks: float  # how many weeks of data, over all locations and signals, the windows stand for
+    added_inputs: int
 
 
-def windows_of(past: Counts, targets: Sequence[str], *, transmission: bool) -> dict[str, Windows]:
-    signals = [signal for signal in past.signals if signal in targets or signal in ALWAYS_LEARNT_FROM]
-    source = past.daily or past
-    dates = pd.date_range(source.panel(signals[0]).index[0], source.end, freq=f"{source.period}D")
-    last = dates.get_loc(past.end)
-    rows_a_week = WEEK // source.period
+def training_set(past: Counts, targets: Sequence[str], *, transmission: bool) -> TrainingSet:
+    dates = _dates(past)
+    rows_a_week, last = WEEK // (past.daily or past).period, dates.get_loc(past.end)
     # Neighbouring days make nearly the same window, so a large pool can do with every few. Not every seventh,
     # which would teach one weekday only.
     stride = -(-len(dates) * len(past.pool) // MOST_WINDOWS)
     stride += stride % WEEK == 0
-    ends = np.append(np.arange(last - rows_a_week, -1, -stride), last)
-    revisions = expected_revisions(past, signals, smooth=False)
-    panels = {signal: _panel(past, signal, dates, ends, revisions.get(signal)) for signal in signals}
-    populations = np.array([past.populations.get(location, np.nan) for location in past.pool], float)
-    known = [_covariate(table, past, dates, ends) for table in past.covariates.values()]
-    if transmission:
-        known.append(transmission_inputs(panels.get(LEADER) or panels[signals[0]], ends, populations))
-    added = sum(each.shape[-1] for each in known)
-    windows = {}
-    for signal, panel in panels.items():
-        inputs = features.inputs(
-            panel,
-            ends,
-            day_of_year=dates.dayofyear.to_numpy()[ends],
-            populations=populations,
-            leader=panels.get(LEADER) if signal != LEADER else None,
-            is_deaths=signal == "deaths",
-        )
-        inputs = np.concatenate([inputs, *known], axis=-1, dtype=np.float32)
-        changes = features.targets(panel, ends[:-1])
-        has_begun = np.fmax.accumulate(panel.weeks, axis=0)[ends[:-1]] > 0
-        usable = np.isfinite(changes).any(axis=-1) & has_begun
-        age = np.broadcast_to((last - ends[:-1, None]) / rows_a_week, usable.shape)
-        weeks = usable.sum() * min(stride / rows_a_week, 1)
-        windows[signal] = Windows(
-            inputs[:-1][usable], changes[usable], age[usable], weeks, inputs[-1], panel.weeks[last], added
-        )
-    return windows
+    ends = np.arange(last - rows_a_week, -1, -stride)
+    panels = {signal: _panel(past, signal) for signal in _signals(past, targets)}
+    windows = list(_windows(past, panels, ends, transmission).values())
+    changes = np.stack([each.targets for each in windows])
+    usable = np.isfinite(changes).any(axis=-1) & np.stack([each.has_begun for each in windows])
+    return TrainingSet(
+        inputs=np.stack([each.inputs for each in windows])[usable],
+        targets=changes[usable],
+        age_weeks=np.broadcast_to((last - ends[:, None]) / rows_a_week, usable.shape)[usable],
+        weeks=usable.sum() * min(stride / rows_a_week, 1),
+        added_inputs=windows[0].added_inputs,
+    )
+
+
+def latest_windows(past: Counts, targets: Sequence[str], *, transmission: bool, smooth: bool) -> dict[str, Windows]:
+    """The windows that end at the cutoff, with their newest weeks as they are expected to become."""
+    signals = _signals(past, targets)
+    revisions = expected_revisions(past, signals, smooth=smooth)
+    panels = {signal: _panel(past, signal, smooth=smooth, revision=revisions.get(signal)) for signal in signals}
+    return _windows(past, panels, np.array([_dates(past).get_loc(past.end)]), transmission)
 
 
 def transmission_inputs(panel: features.Panel, ends: np.ndarray, populations: np.ndarray) -> np.ndarray:
@@ -87,25 +85,59 @@ def transmission_inputs(panel: features.Panel, ends: np.ndarray, populations: np
     return np.nan_to_num(2 * np.log(reproduction / np.clip(1 - np.nan_to_num(removed), 0.05, 1)))[..., None]
 
 
-def _panel(
-    past: Counts, signal: str, dates: pd.DatetimeIndex, ends: np.ndarray, revision: Revision | None
-) -> features.Panel:
+def _signals(past: Counts, targets: Sequence[str]) -> list[str]:
+    return [signal for signal in past.signals if signal in targets or signal in ALWAYS_LEARNT_FROM]
+
+
+def _dates(past: Counts) -> pd.DatetimeIndex:
+    """The panels' rows: the days behind weekly sums, where there are any."""
     source = past.daily or past
-    values = source.panel(signal).reindex(index=dates, columns=list(past.pool)).to_numpy(float)
-    extra_days = (dates[-1] - past.end).days
-    error = np.zeros((len(ends), len(past.pool)))
+    return pd.date_range(source.start, source.end, freq=f"{source.period}D")
+
+
+def _panel(past: Counts, signal: str, *, smooth: bool = False, revision: Revision | None = None) -> features.Panel:
+    source = past.daily or past
+    table = source.panel(signal, smooth=smooth).fillna(source.panel(signal))
+    values, extra_days = table.to_numpy(float), (source.end - past.end).days
     if revision:
-        # Only the latest window is provisional: the others' weeks have been revised by now.
-        error[-1] = revision.error
         by_row = revision.factors.repeat(past.period // source.period, axis=0)
         values = complete(values, np.concatenate([by_row, by_row[-1:].repeat(extra_days, axis=0)]))
+    error = revision.error if revision else 0.0
     return features.Panel(values, WEEK // source.period, past.is_level(signal), extra_days, error)
 
 
-def _covariate(table: pd.DataFrame, past: Counts, dates: pd.DatetimeIndex, ends: np.ndarray) -> np.ndarray:
+def _windows(
+    past: Counts, panels: dict[str, features.Panel], ends: np.ndarray, transmission: bool
+) -> dict[str, Windows]:
+    dates = _dates(past)[ends]
+    populations = np.array([past.populations.get(location, np.nan) for location in past.pool], float)
+    added = [_covariate(table, dates) for table in past.covariates.values()]
+    if transmission:
+        added.append(transmission_inputs(panels.get(LEADER) or next(iter(panels.values())), ends, populations))
+    windows = {}
+    for signal, panel in panels.items():
+        inputs = features.inputs(
+            panel,
+            ends,
+            day_of_year=dates.dayofyear.to_numpy(),
+            populations=populations,
+            leader=panels.get(LEADER) if signal != LEADER else None,
+            is_deaths=signal == "deaths",
+        )
+        windows[signal] = Windows(
+            inputs=np.concatenate([inputs, *added], axis=-1, dtype=np.float32),
+            levels=panel.weeks[ends],
+            targets=features.targets(panel, ends),
+            has_begun=np.fmax.accumulate(panel.weeks, axis=0)[ends] > 0,
+            added_inputs=sum(each.shape[-1] for each in added),
+        )
+    return windows
+
+
+def _covariate(table: pd.DataFrame, dates: pd.DatetimeIndex) -> np.ndarray:
     """A covariate at each end and in the three weeks before it, standardised over the past."""
-    table = table.reindex(columns=list(past.pool)).astype(float).ffill()
+    table = table.ffill()
     known = table.to_numpy()[np.isfinite(table.to_numpy())]
     centre, spread = (known.mean(), known.std() or 1) if len(known) else (0, 1)
-    lags = [table.reindex(dates[ends] - pd.Timedelta(weeks=lag), method="ffill").to_numpy() for lag in range(4)]
+    lags = [table.reindex(dates - pd.Timedelta(weeks=lag), method="ffill").to_numpy() for lag in range(4)]
     return np.clip(np.nan_to_num((np.stack(lags, axis=-1) - centre) / spread), -5, 5)
