@@ -41,7 +41,7 @@ def seir():
 @cache
 def senegal():
     published = ev.load_model("sewir-capacity")
-    settings = {**published.parameters, **published.initial, **SENEGAL}
+    settings = {**published.parameters, **published.initial, **SENEGAL, "I": "Uniform(1.4, 1.4001)"}
     return known_fit(published, settings, table=frame([10] * 118, start="2020-03-03"), population=published.population)
 
 
