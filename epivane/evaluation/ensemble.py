@@ -12,7 +12,7 @@ from epivane.evaluation.targets import is_total
 from epivane.forecasters.protocol import MEDIAN, QUANTILE_COLUMNS
 from epivane.forecasters.registry import ENSEMBLE
 
-# Weights before there is a record. A member that is not named here, such as a user's own, starts at 1.
+# Weights before there is a record, also of variants such as compartmental-sir. Any other member starts at 1.
 FIRST_WEIGHTS = {"mlp": 6.0, "compartmental": 2.0}
 # With a long record, a member whose score is 10% worse than another's has 1.1 ** -SHARPNESS of its weight.
 SHARPNESS = 6
@@ -80,7 +80,7 @@ def _at_cutoff(stack: _Stack, now: np.ndarray, floors: np.ndarray, truth: pd.Dat
     cutoff = rows.cutoff.iloc[0]
     observed = stack.rows.merge(truth, on=["location", "date"], how="left").observed.to_numpy(float)
     scored = np.isfinite(observed) & (stack.rows.cutoff < cutoff).to_numpy()
-    weights = np.array([FIRST_WEIGHTS.get(name, 1.0) for name in stack.names])
+    weights = np.array([FIRST_WEIGHTS.get(name.partition("-")[0], 1.0) for name in stack.names])
     factors = np.ones(2)
     if scored.any():
         record = stack.rows[scored]

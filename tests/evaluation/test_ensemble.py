@@ -43,6 +43,11 @@ def test_without_a_record_it_is_the_mean_of_the_log_quantiles():
     assert (table.point == table["q0.5"]).all()
 
 
+def test_the_built_in_members_and_their_variants_start_with_more_weight():
+    members = [member(name).iloc[:1] for name in ("mlp", "compartmental-sir", "trend", "mine")]
+    assert ensemble(members).method.item() == "compartmental-sir 20%, mine 10%, mlp 60%, trend 10%"
+
+
 def test_a_member_with_a_poor_record_is_set_aside():
     table = ensemble([member("good"), member("poor", bias=1)])
     assert (table.method.iloc[0], table.method.iloc[-1]) == ("good 50%, poor 50%", "good 100%")

@@ -67,7 +67,7 @@ def simulate_epidemics(count: int, rng: np.random.Generator) -> list[Epidemic]:
     epidemics = []
     for kind, calendar, strains in zip(kinds, calendars, worlds, strict=True):
         infections = np.sum([next(solved) for _ in strains], axis=0)
-        first, last = int(rng.choice([0, rng.integers(900)])), DAYS
+        first, last = int(rng.choice([0, int(rng.integers(900))])), DAYS
         if kind == "seasonal":
             first = int(rng.integers(250, 800))
             infections += infections[first:].mean() * log_uniform(rng, 0.01, 0.25) * np.exp(0.25 * wander(rng, 100))

@@ -40,6 +40,10 @@ class Mlp:
     transmission: bool = False
     pooled = True
 
+    @property
+    def name(self) -> str:
+        return "mlp-beta" if self.transmission else "mlp"
+
     def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
         wanted = list(each_series(past, targets))
         if not wanted:

@@ -50,7 +50,7 @@ def _windows(epidemic: Epidemic, rng: np.random.Generator) -> Iterator[tuple[np.
             continue
         is_weekly, is_pooled = rng.random() < (0.7 if epidemic.is_seasonal else 0.25), rng.random() < 0.6
         places = slice(LOCATIONS if is_pooled else 2)
-        extra_days = 0 if is_weekly else int(rng.choice([0, 1, rng.integers(WEEK)], p=[0.55, 0.3, 0.15]))
+        extra_days = 0 if is_weekly else int(rng.choice([0, 1, int(rng.integers(WEEK))], p=[0.55, 0.3, 0.15]))
         panel = _panel(signals[signal][days, places], signal == "hospitalized", is_weekly, extra_days, rng)
         leader = None
         if signal != "cases" and rng.random() < (0.3 if epidemic.is_seasonal else 0.8):
