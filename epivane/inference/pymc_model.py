@@ -30,8 +30,8 @@ def adjustable(problem: Problem) -> dict[str, float]:
 def build(problem: Problem, start: np.ndarray | None = None, *, reusable: bool = False) -> Any:
     """`start`, a vector of the unknowns, becomes the model's initial point.
 
-    A `reusable` model holds its `adjustable` numbers in shared variables. That is for compiling only: PyMC would take
-    them for changed data, and draw from the priors again in a posterior predictive.
+    A `reusable` model holds its `adjustable` numbers and its sizes in shared variables. That is for compiling only:
+    PyMC would take them for changed data, and draw from the priors again in a posterior predictive.
     """
     from epivane.inference.ops import LogLikelihood, pt, pytensor
 
@@ -59,7 +59,10 @@ def build(problem: Problem, start: np.ndarray | None = None, *, reusable: bool =
             )
             for name, prior in problem.priors.items()
         }
-        blocks = [pm.Normal(x.name, 0, (shared | unknown)[x.scale], dims=x.dimension) for x in problem.blocks]
+        blocks = [
+            pm.Normal(x.name, 0, (shared | unknown)[x.scale], dims=x.dimension, shape=None if reusable else x.size)
+            for x in problem.blocks
+        ]
         pm.CustomDist(
             OBSERVED,
             problem.observed,  # Only its length is used.
