@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import epivane as ev
 from epivane.data import read
 from epivane.errors import InputError
 from tests.data.helpers import dates, noted, rows, spans, values
@@ -131,3 +132,29 @@ def test_a_hub_at_a_cutoff_is_the_file_as_it_then_stood(shared_data, hub, vintag
     published = pd.read_parquet(folder / "vintages.parquet")
     then = read(published[published.as_of.astype(str) == cutoff].drop(columns="as_of"), per="week")
     pd.testing.assert_frame_equal(counts.known_at(cutoff).table, then.table)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "options"),
+    [
+        ("time_series_covid19_confirmed_global.csv", {"locations": "Canada"}),
+        ("time_series_covid19_*_global.csv", {"locations": "Korea, South"}),
+        ("senegal_ministry.csv", {}),
+        ("senegal_regions.csv", {"locations": "Thiès"}),
+        ("owid.csv", {"locations": "Senegal"}),
+        ("who.csv", {"locations": "Namibia"}),
+        ("ecdc.csv", {"locations": "Spain"}),
+        ("italy.csv", {"columns": {"date": "data", "total_cases": "totale_casi"}}),
+        ("ilinet.csv", {"columns": {"cases": "ILITOTAL"}}),
+        ("zika.csv", {}),
+        ("ebola_line_list.csv", {"columns": {"date": "Date of symptom onset"}}),
+        ("school_influenza.csv", {"columns": {"active": "in_bed"}, "population": 763}),
+        ("flusight_target.csv", {"columns": {"admissions": "value"}, "locations": "Alabama"}),
+    ],
+)
+def test_every_file_can_be_forecast(shared_data, pattern, options):
+    counts = read(sorted((shared_data / "public").glob(pattern)), **options)
+    table = ev.forecast(counts, horizon=2, forecasters=["trend"], step=1000, jobs=1).to_dataframe()
+    assert set(table.location) == set(counts.locations)
+    assert table.date.max() == counts.end + pd.Timedelta(days=2 * counts.period)
+    assert ((table["q0.025"] >= 0) & (table["q0.025"] <= table["q0.975"])).all()
