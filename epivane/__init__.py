@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from epivane.version import __version__
+
 if TYPE_CHECKING:
     from epivane.api.analysis import Analysis, analyze
     from epivane.api.estimates import Estimates, estimate
@@ -22,8 +24,6 @@ if TYPE_CHECKING:
     from epivane.forecasters.protocol import LEVELS, Forecaster, Prediction
     from epivane.inference.node import ode_node
     from epivane.models import Flow, Model, Prior, Schedule, load_model
-
-__version__ = "0.1.0"
 
 _PUBLIC = {
     "api.analysis": ("Analysis", "analyze"),

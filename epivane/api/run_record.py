@@ -7,8 +7,8 @@ from contextvars import ContextVar
 from importlib import metadata
 from typing import Any
 
-from epivane import __version__
 from epivane.data import Counts
+from epivane.version import __version__
 
 FORMAT_VERSION = 1
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", "arviz", "torch", "prophet")

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-from epivane import __version__
 from epivane.api.run_record import command_line
 from epivane.cli import analyze, data, estimate, fit, forecasting, hubs, models, papers, scenario, simulate
 from epivane.errors import InputError
+from epivane.version import __version__
 
 app = typer.Typer(
     help="Epidemic inference and forecasting. Try: epivane forecast --example hubei",

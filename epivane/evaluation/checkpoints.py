@@ -11,10 +11,10 @@ from pathlib import Path
 
 import cloudpickle
 
-from epivane import __version__
 from epivane.cache import cache_folder
 from epivane.evaluation.fold import Fold, Outcome, Study
 from epivane.forecasters.protocol import Forecaster
+from epivane.version import __version__
 
 _KEEP_SECONDS = 14 * 86_400
 

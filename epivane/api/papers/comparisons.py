@@ -52,16 +52,16 @@ def following(name: str, curve: GrowthCurve, population: float, total: str | Non
 
 def reproduction_numbers() -> Iterator[Row]:
     sir = analyze("sir")
-    yield Row("B", "sir", "R0", 3.75, sir.R0)
+    yield Row("B", "sir", "R0", NOT_QUOTED, sir.R0)
     yield Row("B", "sir", "Peak, as a share of N", NOT_QUOTED, sir.peak.share)
-    yield Row("B", "sirf", "R0", 4.18, analyze("sirf").R0)
+    yield Row("B", "sirf", "R0", NOT_QUOTED, analyze("sirf").R0)
     yield Row("B", "sewirf", "R0", 5.44, analyze("sewirf").R0, "Its formula leaves out transmission by W.")
     yield Row("C", "siru", "R0", 1.26024, analyze("siru").R0, "Its matrix counts I -> IU as a new infection.")
     low, high = analyze("seiqhrv"), analyze("seiqhrv", settings={"Lambda": 100})
     case = "seiqhrv, Lambda 80"
-    yield Row("E", case, "R0", 0.95, low.R0)
-    for name, published in (("beta1", 0.141), ("beta2", 0.859)):
-        yield Row("E", case, f"Sensitivity of R0 to {name}", published, low.sensitivity[name])
+    yield Row("E", case, "R0", NOT_QUOTED, low.R0)
+    for name in ("beta1", "beta2"):
+        yield Row("E", case, f"Sensitivity of R0 to {name}", NOT_QUOTED, low.sensitivity[name])
     for name in "SV":
         yield Row("E", case, f"Disease-free {name}", NOT_QUOTED, low.equilibria[0].state[name])
     last_day = simulate("seiqhrv", 30).table.iloc[-1]
@@ -76,21 +76,21 @@ def early_growth(senegal: Counts | None) -> Iterator[Row]:
     yield from _curve_rows("A", "Senegal's growth to 31 March", SENEGAL_A, read(example="senegal"))
     sir = load_model("sir").with_settings({"gamma": 1 / 7})
     senegal_sir, france_sir = (curve.settings(sir, total="I") for curve in (SENEGAL_A, FRANCE_A))
-    yield Row("A", "sir from Senegal's curve", "t0", 3.70, SENEGAL_A.t0)
-    yield Row("A", "sir from Senegal's curve", "I0", 1.39, senegal_sir["I"])
-    yield Row("A", "sir from Senegal's curve", "beta", 0.243, senegal_sir["beta"])
-    yield Row("A", "sir from France's curve", "t0", 0.809, FRANCE_A.t0)
-    yield Row("A", "sir from France's curve", "beta", 0.301, france_sir["beta"])
+    yield Row("A", "sir from Senegal's curve", "t0", NOT_QUOTED, SENEGAL_A.t0)
+    yield Row("A", "sir from Senegal's curve", "I0", NOT_QUOTED, senegal_sir["I"])
+    yield Row("A", "sir from Senegal's curve", "beta", NOT_QUOTED, senegal_sir["beta"])
+    yield Row("A", "sir from France's curve", "t0", NOT_QUOTED, FRANCE_A.t0)
+    yield Row("A", "sir from France's curve", "beta", NOT_QUOTED, france_sir["beta"])
 
     if senegal is not None:
         yield from _curve_rows("C", "Senegal's growth to 25 April", SENEGAL_C, senegal.through("2020-04-25"))
     case, found = "siru from Senegal's curve", SENEGAL_C.settings(load_model("siru"))
-    yield Row("C", case, "t0", 5.54, SENEGAL_C.t0)
-    yield Row("C", case, "I0", 32.5, found["I"])
-    yield Row("C", case, "IU0", 5.16, found["IU"])
+    yield Row("C", case, "t0", NOT_QUOTED, SENEGAL_C.t0)
+    yield Row("C", case, "I0", NOT_QUOTED, found["I"])
+    yield Row("C", case, "IU0", NOT_QUOTED, found["IU"])
     yield Row("C", case, "IR0", 27.3456, found["IR"], "It prints I0 - IU0, against its own derivation.")
-    yield Row("C", case, "beta / N", 9.28e-9, found["beta"] / SENEGAL)
-    for day, published in ((85, 1817.0), (100, 3248), (200, 137_732)):
+    yield Row("C", case, "beta / N", NOT_QUOTED, found["beta"] / SENEGAL)
+    for day, published in ((85, 1817.0), (100, 3248.1), (200, 137_732)):
         yield Row("C", case, f"Total at t = {day}", published, float(SENEGAL_C(day)))
     siru = following("siru", SENEGAL_C, SENEGAL)
     for name, decay in (("power", "power_decay({}, 23, 1 / 5000)"), ("exponential", "exponential_decay({}, 23, 1e-5)")):
