@@ -9,6 +9,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from epivane.data import Counts
 from epivane.report import blocks, wording
 
 _NOTES_SHOWN = 12
@@ -31,6 +32,11 @@ def notes_section(run: Mapping[str, Any], notes: Iterable[str] = ()) -> Markup:
             blocks.table(["Forecaster", "Location", "Cutoff", "Error"], failures, text_columns=4) if failures else "",
         ),
     )
+
+
+def local_notes_section(counts: Counts, location: str) -> Markup:
+    """One location's own notes, which those of a run over many can only abridge."""
+    return blocks.section("Data notes", _long_list(list(counts.select(location).notes)))
 
 
 def reproduce_section(run: Mapping[str, Any]) -> Markup:

@@ -3,8 +3,10 @@
 import pandas as pd
 import pytest
 
-from epivane.report.pages import backtest_page
+from epivane.data import read
+from epivane.report.pages import backtest_page, fit_page
 from tests.report.builders import RUN, KnownFit, backtest_table, report, steady_counts, words
+from tests.samples import frame
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +41,14 @@ def test_four_weeks_ahead_is_the_rise_in_the_total(period, level):
     # 28 × 200 × exp(±0.1 z)
     assert "The next 4 weeks About 5,600 cases" in text
     assert "50% chance of 5,200 to 6,000, and a 95% chance of 4,600 to 6,800" in text
+
+
+@pytest.mark.parametrize(
+    ("before", "week", "answer"), [(200, 100, "The evidence is mixed"), (2, 1, "Very likely growing")]
+)
+def test_reports_that_fall_clearly_qualify_a_fit_that_says_growing(before, week, answer):
+    counts = read(frame([before] * 60 + [week] * 7, location="A"))
+    assert f"Is it growing? {answer}" in words(fit_page(counts=counts, fits=[KnownFit(counts, "A")], run=RUN))
 
 
 def test_a_forecast_that_leans_against_the_fit_is_mentioned(counts):
@@ -98,7 +108,7 @@ def test_a_member_lost_from_the_final_forecast_comes_first(counts):
         {"forecaster": "prophet", "cutoff": "2021-03-01", "location": "Thiès", "error": "ValueError"},
     ]
     text = words(report(counts, run={"failures": failures}))
-    assert text.startswith("The forecast from mlp failed, and is missing. mlp: Timed out.")
+    assert text.startswith("The forecast from mlp failed, so all or part of it is missing. mlp: Timed out.")
     assert "1 backtest run failed" in text
 
 

@@ -31,7 +31,7 @@ def fit_page(
         Place(index, place_name(counts, one.location), one, courses[one.location][0])
         for index, one in enumerate(series.values())
     ]
-    views = [(place.name, _one_location(place.series, courses[place.series.location], comparison)) for place in places]
+    bodies = {code: _one_location(one, courses[code], comparison) for (code, _), one in series.items()}
     models = wording.listing(dict.fromkeys(fit.model.name for fit in fits))
     methods = wording.listing(dict.fromkeys(wording.method(fit.method) for fit in fits))
     subtitle = f"{about(counts)} Model: {models}. Method: {methods}."
@@ -39,7 +39,12 @@ def fit_page(
     left_out = [place_name(counts, code) for code in counts.locations if code not in courses]
     missing = alerts.on_places(left_out, len(counts.locations), "Nothing could be fitted")
     if len(places) == 1:
-        return shell.page(kind="fit", title=places[0].name, subtitle=subtitle, body=[missing, views[0][1], *closing])
+        return shell.page(
+            kind="fit", title=places[0].name, subtitle=subtitle, body=[missing, *bodies.values(), *closing]
+        )
+    views = [
+        (place_name(counts, code), body + provenance.local_notes_section(counts, code)) for code, body in bodies.items()
+    ]
     named = [(place.name, course) for place in places for course in courses[place.series.location]]
     body = [
         alerts.on_fits(named, len(places)),

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Location:
+    code: str
     name: str
     outlooks: list[Outlook]
     past: dict[str, Series]
@@ -46,7 +47,7 @@ def forecast_page(
     past = by_location(split(counts, backtest))
     courses = {fit.location: Course.of(fit) for fit in fits}
     locations = [
-        _Location(place_name(counts, code), found[code], past.get(code, {}), courses.get(code))
+        _Location(code, place_name(counts, code), found[code], past.get(code, {}), courses.get(code))
         for code in counts.locations
         if code in found
     ]
@@ -62,7 +63,12 @@ def forecast_page(
         body = [failures, _one_location(only, details, scores), *closing]
         return shell.page(kind="forecast", title=only.name, subtitle=subtitle, body=body)
     views = [
-        (each.name, _one_location(each, details, score_sections.local_backtest_section(record, each.past)))
+        (
+            each.name,
+            alerts.on_failures(run, final=counts.cutoff, location=each.code)
+            + _one_location(each, details, score_sections.local_backtest_section(record, each.past))
+            + provenance.local_notes_section(counts, each.code),
+        )
         for each in locations
     ]
     body = [failures, _many_locations(locations, record), score_sections.backtest_section(record, counts.period, {})]

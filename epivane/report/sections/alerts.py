@@ -86,16 +86,20 @@ def on_staleness(outlook: Outlook) -> Markup:
     return blocks.alert(f"No {series.noun} have been reported since {wording.day(last)}.", detail, tone="caution")
 
 
-def on_failures(run: Mapping[str, Any], final: pd.Timestamp | None = None) -> Markup:
+def on_failures(run: Mapping[str, Any], final: pd.Timestamp | None = None, location: str = "") -> Markup:
     """Runs that raised or timed out. Those at the `final` cutoff left the forecast itself without a member."""
-    failures = run.get("failures", ())
+    failures = [
+        each for each in run.get("failures", ()) if not location or f", {location}," in f", {each['location']},"
+    ]
     is_final = [final is not None and pd.Timestamp(failure["cutoff"]) == final for failure in failures]
     lost = {failure["forecaster"]: failure["error"] for failure, now in zip(failures, is_final, strict=True) if now}
     folds = Counter(failure["forecaster"] for failure, now in zip(failures, is_final, strict=True) if not now)
     parts = []
     if lost:
         errors = (f"{name}: {error}" for name, error in lost.items())
-        parts.append(blocks.alert(f"The forecast from {wording.listing(lost)} failed, and is missing.", *errors))
+        parts.append(
+            blocks.alert(f"The forecast from {wording.listing(lost)} failed, so all or part of it is missing.", *errors)
+        )
     if folds:
         which = wording.listing(f"{amount} of {name}" for name, amount in folds.items())
         detail = f"The scores leave them out: {which}. The errors are under Data notes."

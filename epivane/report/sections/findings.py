@@ -18,6 +18,7 @@ from epivane.report.track_record import Record
 
 GROWING, SHRINKING = 0.75, 0.25
 _SURE = 0.95
+_MIXED = "The evidence is mixed"
 _GROWTH, _SPEED = "Is it growing?", "How fast?"
 
 
@@ -35,6 +36,13 @@ def trend(chance: float) -> tuple[str, Tone]:
 def is_quiet(series: Series) -> bool:
     """With nothing reported for two weeks, a growth rate says more about the prior than about the epidemic."""
     return series.week() == 0 and series.week(1) == 0
+
+
+def contradicted(series: Series, chance: float) -> bool:
+    """Whether the latest reports moved against a clear verdict, by a factor of 1.5 and beyond Poisson noise."""
+    week, before = series.week(), series.week(1)
+    clear = max(week, before) > 1.5 * min(week, before) and (week - before) ** 2 > 9 * (week + before)
+    return clear and (chance >= GROWING if week < before else chance <= SHRINKING)
 
 
 def usable(course: Course | None) -> Course | None:
@@ -60,10 +68,12 @@ def growth(series: Series, course: Course | None, outlook: Outlook | None) -> Fi
     if sound := usable(course):
         detail = f"The chance that infections are rising is {wording.chance(chance)} ({sound.source}). {reported}"
         tone = "caution" if sound.is_doubtful and tone == "good" else tone
+        if contradicted(series, chance):
+            answer, tone = _MIXED, "caution"
         if outlook is None or not _opposed(chance, outlook.chance_of_rise):
             return Finding(_GROWTH, answer, detail, tone)
         if _opposed(outlook.chance_of_rise, chance):
-            answer, tone = "The evidence is mixed", "caution"
+            answer, tone = _MIXED, "caution"
         return Finding(_GROWTH, answer, f"{detail} But {_rise(outlook)}", tone)
     if outlook and math.isfinite(chance):
         return Finding(_GROWTH, answer, f"{wording.capital(_rise(outlook))} {reported}", tone)

@@ -156,6 +156,8 @@ def _reported(series: Series) -> list[Cell]:
 def _growth(place: Place) -> Cell:
     if not math.isfinite(place.chance):
         return Cell("too few" if place.series.week() < FEWEST_EVENTS else wording.MISSING, math.nan)
+    if findings.usable(place.course) and findings.contradicted(place.series, place.chance):
+        return Cell(wording.chance(place.chance), place.chance, "reports disagree", "caution")
     return Cell(wording.chance(place.chance), place.chance, tone=findings.trend(place.chance)[1])
 
 
