@@ -5,6 +5,9 @@ both kinds. So each block is turned to the eigenvectors of the information that 
 the scales and the blocks before it, the linearised model is normal with precision `information + 1 / scale**2`, and
 the sampler's coordinate is the standard score. The map is smooth and one to one, and its Jacobian is counted: a poor
 approximation makes sampling slower, never wrong.
+
+Two more steps deal with curvature. A shear straightens the loosest directions. On a long series, where small errors add
+up, a warp makes each week's growth rate, rather than its log transmission, linear in the coordinates.
 """
 
 from __future__ import annotations
@@ -18,11 +21,14 @@ import numpy as np
 from epivane.inference.compiled.standardising import CONTEXT, LATENT, SCALE, expand, log_density
 from epivane.inference.density import Density
 from epivane.inference.mode import Mode, Surface
-from epivane.inference.shear import fit_shear
+from epivane.inference.problem import Problem
+from epivane.inference.shear import Shear, ShearFitter
 
 # The slope of the softplus that maps a coordinate to a scale, where the softplus is 1.
 _SOFTPLUS_SLOPE = 1 - 1 / np.e
 _PROBES = 200
+_SLIGHT_STRAIN = 6
+_WEEKS_TO_WARP = 26
 
 
 class Coordinates:
@@ -33,17 +39,23 @@ class Coordinates:
 
     def __init__(self, surface: Surface, mode: Mode, density: Density) -> None:
         self.size, self._density, self._tables = surface.problem.size, density, _tables(surface, mode)
-        latents = len(surface.latent)
-        unsheared = np.zeros((0, latents)), np.zeros((0, latents))
-        self._use(unsheared)
-        origin = self.point(np.zeros(self.size))
-        linear = np.array([self.point(u) - origin for u in np.eye(self.size)[self.size - latents :]])
-        self.strain = self._strain()
-        self._use(fit_shear(surface, mode, linear[:, surface.latent].T))
-        if (strain := self._strain()) < self.strain:
-            self.strain = strain
-        else:
-            self._use(unsheared)
+        self._centre, latents = mode.point.copy(), len(surface.latent)
+        self._warp = _long_walk(surface.problem)
+
+        def points(scores: np.ndarray) -> np.ndarray:
+            return np.array([self.point(u) for u in np.hstack([np.zeros((len(scores), self.size - latents)), scores])])
+
+        self._use(shear := Shear.none(latents))
+        linear = (points(np.eye(latents)) - points(np.zeros((1, latents))))[:, surface.latent].T
+        self.strain, fitter = self._strain(), ShearFitter(surface, mode, linear, points)
+        trial = fitter.start()
+        for _ in range(3):
+            self._use(trial := fitter.improved(trial))
+            if (strain := self._strain()) < self.strain:
+                self.strain, shear = strain, trial
+            if self.strain < _SLIGHT_STRAIN:
+                break
+        self._use(shear)
 
     def point(self, u: np.ndarray) -> np.ndarray:
         found = np.empty(self.size)
@@ -61,10 +73,10 @@ class Coordinates:
 
         return evaluate
 
-    def _use(self, shear: tuple[np.ndarray, np.ndarray]) -> None:
+    def _use(self, shear: Shear) -> None:
         self._shear, density = shear, self._density
-        sizes = len(self._tables[0]), len(self._tables[1]), len(shear[0])
-        addresses = (table.ctypes.data for table in (*self._tables, *shear))
+        sizes = len(self._tables[0]), len(self._tables[1]), len(shear.directions), len(shear.terms), *self._warp
+        addresses = (table.ctypes.data for table in (*self._tables, *shear, self._centre))
         self.context = np.array([(density.address, density.inputs.ctypes.data, *sizes, *addresses)], CONTEXT)
 
     def _strain(self) -> float:
@@ -73,6 +85,15 @@ class Coordinates:
         with np.errstate(all="ignore"):
             misses = np.array([np.linalg.norm(self.bound(u)()[:-1] + u) for u in draws])
         return float(np.quantile(np.nan_to_num(misses, nan=1e300), 0.9))
+
+
+def _long_walk(problem: Problem) -> tuple[int, int, int]:
+    """The places of a walk's value and of its first step, and its number of weeks; zeros where none is long."""
+    for block in problem.blocks:
+        value, steps = problem.places.get(block.name.replace(".steps", ".value")), problem.places[block.name]
+        if isinstance(value, int) and isinstance(steps, slice) and block.size > _WEEKS_TO_WARP:
+            return value, steps.start, block.size + 1
+    return 0, 0, 0
 
 
 def _pointer(vector: np.ndarray) -> Any:

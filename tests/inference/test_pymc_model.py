@@ -13,6 +13,7 @@ from epivane.inference.fitting import locate
 from epivane.inference.mode import Surface
 from epivane.inference.posing import pose
 from epivane.inference.pymc_model import build
+from tests.samples import frame
 
 pm, pytensor, pt = (stack.load(name) for name in ("pymc", "pytensor", "pytensor.tensor"))
 PYTHON = pytensor.compile.mode.Mode("py", None)
@@ -64,11 +65,12 @@ def test_pymc_draws_its_own_posterior_predictive(nuts_fit):
 
 
 def test_samplers_coordinates_have_the_right_jacobian_and_gradient():
-    surface, mode = locate(pose(ev.read(example="hubei"), "Hubei")[0])
+    waves = np.random.default_rng(0).poisson(200 * np.exp(np.sin(np.arange(210) / 20)))
+    surface, mode = locate(pose(ev.read(frame(waves)), "here")[0])
     density = Density(surface.problem)
     coordinates, size = Coordinates(surface, mode, density), surface.problem.size
     point = coordinates.point
-    assert coordinates.context["sheared"] > 0
+    assert coordinates.context["sheared"] > 0 and coordinates.context["weeks"] == 30
 
     offsets, nudges = [], 1e-5 * np.eye(size)
     for u in 0.7 * np.random.default_rng(0).standard_normal((3, size)):

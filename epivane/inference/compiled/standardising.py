@@ -12,8 +12,9 @@ from numba import types
 
 from epivane.inference.compiled.jit import OPTIONS, call_for_number, disk_cache, inner, pointer
 
-_TABLES = ("scale_table", "latent_table", "basis", "coupling", "shares", "directions", "shifts")
-CONTEXT = np.dtype([(name, np.int64) for name in ("density", "inputs", "scales", "latents", "sheared", *_TABLES)])
+_TABLES = ("scale_table", "latent_table", "basis", "coupling", "shares", "directions", "term_table", "shifts", "centre")
+_SIZES = ("scales", "latents", "sheared", "terms", "walk_value", "walk_steps", "weeks")
+CONTEXT = np.dtype([(name, np.int64) for name in ("density", "inputs", *_SIZES, *_TABLES)])
 SCALE = np.dtype([("place", np.int64), ("centre", np.float64), ("slope", np.float64)])
 LATENT = np.dtype(
     [(name, np.int64) for name in ("place", "first", "last", "scale")]
@@ -22,9 +23,11 @@ LATENT = np.dtype(
 SOFTPLUS_ONE = math.log(math.e - 1)
 # Rows of the work array.
 _SCORE, _LOOSE, _OFFSET, _PULL, _TRUST, _PRIOR, _VARIANCE, _RATIO, _SIGMOID, _POINT = range(10)
-_GRADIENT, _BAR, _SCORE_BAR, _LOOSE_BAR, _RATIO_BAR, _ROWS = range(10, 16)
-# The shear levels off far from the centre, where a quadratic is no guide.
-_SHEAR_RANGE = 6.0
+_GRADIENT, _BAR, _SCORE_BAR, _LOOSE_BAR, _RATIO_BAR, _LEVEL, _LEVEL_BAR, _ROWS = range(10, 18)
+# The shear levels off far from the centre, where a polynomial is no guide.
+SHEAR_RANGE = 6.0
+# The second derivative of an epidemic's growth rate in log transmission, over the first: 1 with no latent period.
+_CONVEXITY = 0.62
 
 
 @inner
@@ -43,41 +46,88 @@ def _tables(context: Any) -> Any:
 def _shear(context: Any, u: np.ndarray, work: np.ndarray) -> None:
     sheared, latents = context.sheared, context.latents
     directions = numba.carray(pointer(context.directions), (sheared, latents), np.float64)
-    shifts = numba.carray(pointer(context.shifts), (sheared * (sheared + 1) // 2, latents), np.float64)
+    terms = numba.carray(pointer(context.term_table), (context.terms, 3), np.uint64)
+    shifts = numba.carray(pointer(context.shifts), (context.terms, latents), np.float64)
     for k in range(latents):
         work[_SCORE, k] = u[np.uint64(context.scales + k)]
     for a in range(sheared):
         along = 0.0
         for k in range(latents):
             along += directions[a, k] * work[_SCORE, k]
-        work[_LOOSE, a] = along / math.sqrt(1 + (along / _SHEAR_RANGE) ** 2)
-    for a in range(sheared):
-        for b in range(a + 1):
-            row, product = a * (a + 1) // 2 + b, work[_LOOSE, a] * work[_LOOSE, b]
-            for k in range(latents):
-                work[_SCORE, k] += product * shifts[row, k]
+        work[_LOOSE, a] = along / math.sqrt(1 + (along / SHEAR_RANGE) ** 2)
+    work[_LOOSE, sheared] = 1.0
+    for row in range(context.terms):
+        product = work[_LOOSE, terms[row, 0]] * work[_LOOSE, terms[row, 1]] * work[_LOOSE, terms[row, 2]]
+        for k in range(latents):
+            work[_SCORE, k] += product * shifts[row, k]
 
 
 @inner
 def _shear_adjoint(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
     sheared, latents = context.sheared, context.latents
     directions = numba.carray(pointer(context.directions), (sheared, latents), np.float64)
-    shifts = numba.carray(pointer(context.shifts), (sheared * (sheared + 1) // 2, latents), np.float64)
-    for a in range(sheared):
+    terms = numba.carray(pointer(context.term_table), (context.terms, 3), np.uint64)
+    shifts = numba.carray(pointer(context.shifts), (context.terms, latents), np.float64)
+    for a in range(sheared + 1):
         work[_LOOSE_BAR, a] = 0.0
-        for b in range(a + 1):
-            row, product_bar = a * (a + 1) // 2 + b, 0.0
-            for k in range(latents):
-                product_bar += shifts[row, k] * work[_SCORE_BAR, k]
-            work[_LOOSE_BAR, a] += product_bar * work[_LOOSE, b]
-            work[_LOOSE_BAR, b] += product_bar * work[_LOOSE, a]
+    for row in range(context.terms):
+        i, j, m, product_bar = terms[row, 0], terms[row, 1], terms[row, 2], 0.0
+        for k in range(latents):
+            product_bar += shifts[row, k] * work[_SCORE_BAR, k]
+        work[_LOOSE_BAR, i] += product_bar * work[_LOOSE, j] * work[_LOOSE, m]
+        work[_LOOSE_BAR, j] += product_bar * work[_LOOSE, i] * work[_LOOSE, m]
+        work[_LOOSE_BAR, m] += product_bar * work[_LOOSE, i] * work[_LOOSE, j]
     for a in range(sheared):
-        room = 1 - (work[_LOOSE, a] / _SHEAR_RANGE) ** 2
+        room = 1 - (work[_LOOSE, a] / SHEAR_RANGE) ** 2
         along_bar = work[_LOOSE_BAR, a] * room * math.sqrt(room)
         for k in range(latents):
             work[_SCORE_BAR, k] += along_bar * directions[a, k]
     for k in range(latents):
         u_bar[context.scales + k] = work[_SCORE_BAR, k]
+
+
+@inner
+def _warp(context: Any, work: np.ndarray) -> float:
+    """Lower each week's level by a convex function of its departure from the centre, net of the mean departure."""
+    weeks, first = context.weeks, context.walk_steps
+    centre = numba.carray(pointer(context.centre), context.scales + context.latents, np.float64)
+    level = mean = 0.0
+    for w in range(weeks):
+        if w:
+            level += work[_POINT, first + w - 1] - centre[first + w - 1]
+        work[_LEVEL, w] = level
+        mean += level / weeks
+    before, inverses, determinant, log_determinant = 0.0, 0.0, 1.0, 0.0
+    for w in range(weeks):
+        work[_LEVEL, w] = departure = work[_LEVEL, w] - mean
+        root = math.sqrt(1 + departure**2)
+        drop, slope = _CONVEXITY * (root - 1), 1 - _CONVEXITY * departure / root
+        work[_POINT, first + w - 1 if w else context.walk_value] -= drop - before
+        before, inverses, determinant = drop, inverses + 1 / slope, determinant * slope
+        if w % 256 == 255:
+            log_determinant, determinant = log_determinant + math.log(determinant), 1.0
+    return log_determinant + math.log(determinant * inverses / weeks)
+
+
+@inner
+def _warp_adjoint(context: Any, work: np.ndarray) -> None:
+    weeks, first = context.weeks, context.walk_steps
+    inverses = mean_bar = later = 0.0
+    for w in range(weeks):
+        inverses += 1 / (1 - _CONVEXITY * work[_LEVEL, w] / math.sqrt(1 + work[_LEVEL, w] ** 2))
+    for w in range(weeks):
+        departure = work[_LEVEL, w]
+        root = math.sqrt(1 + departure**2)
+        slope = 1 - _CONVEXITY * departure / root
+        level_bar = work[_GRADIENT, first + w - 1 if w else context.walk_value]
+        if w + 1 < weeks:
+            level_bar -= work[_GRADIENT, first + w]
+        slope_bar = (1 - 1 / (slope * inverses)) / slope
+        work[_LEVEL_BAR, w] = level_bar * (slope - 1) - slope_bar * _CONVEXITY / root**3
+        mean_bar += work[_LEVEL_BAR, w] / weeks
+    for w in range(weeks - 1, 0, -1):
+        later += work[_LEVEL_BAR, w] - mean_bar
+        work[_GRADIENT, first + w - 1] += later
 
 
 @inner
@@ -115,12 +165,13 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
             log_jacobian, determinant = log_jacobian + math.log(determinant) / 2, 1.0
     for k in range(latents.size):
         work[_POINT, latents[k].place] = latents[k].centre + work[_OFFSET, k]
-    return log_jacobian + math.log(determinant) / 2
+    return log_jacobian + math.log(determinant) / 2 + (_warp(context, work) if context.weeks else 0.0)
 
 
 @inner
 def _backward(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
     scales, latents, basis, coupling, shares = _tables(context)
+    _warp_adjoint(context, work)
     for h in range(scales.size):
         work[_RATIO_BAR, h] = (work[_GRADIENT, scales[h].place] - 1) / work[_RATIO, h]
     for k in range(latents.size):
@@ -152,10 +203,10 @@ def _log_density(size: Any, u_pointer: Any, gradient_pointer: Any, value_pointer
     u, u_bar, work = (
         numba.carray(u_pointer, size),
         numba.carray(gradient_pointer, size),
-        np.empty((_ROWS, np.int64(size))),
+        np.empty((_ROWS, np.int64(size) + 1)),
     )
     value = _forward(context, u, work)
-    at, row = np.int64(work.ctypes.data), 8 * u.size
+    at, row = np.int64(work.ctypes.data), 8 * work.shape[1]
     value += call_for_number(context.density, (at + _POINT * row, at + _GRADIENT * row, context.inputs))
     _backward(context, work, u_bar)
     value_pointer[0] = value
@@ -165,7 +216,7 @@ def _log_density(size: Any, u_pointer: Any, gradient_pointer: Any, value_pointer
 
 
 def _expand(size: Any, _: Any, u_pointer: Any, point_pointer: Any, data: Any) -> int:
-    work = np.empty((_ROWS, np.int64(size)))
+    work = np.empty((_ROWS, np.int64(size) + 1))
     _forward(numba.carray(data, 1, CONTEXT)[0], numba.carray(u_pointer, size), work)
     for i in range(size):
         point_pointer[i] = work[_POINT, i]
