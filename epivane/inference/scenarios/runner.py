@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import zlib
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial, reduce
@@ -14,20 +12,18 @@ from typing import Any
 import numpy as np
 
 from epivane.errors import InputError
-from epivane.inference.accuracy import MOST_STEPS
 from epivane.inference.fitted import FittedModel
 from epivane.inference.paths import Paths, damped
 from epivane.inference.scenarios.hospital import find_hospital
 from epivane.inference.scenarios.levers import Levers, Variant, flat, in_users_words
 from epivane.inference.scenarios.plan import BASELINE, Plan, Scenario
 from epivane.inference.scenarios.signals import Signals
+from epivane.inference.scenarios.solving import Stretch
 from epivane.models import Model, Prior, graph
 from epivane.models.equations import Equations, at
 from epivane.models.kernels import System, compile_system
 from epivane.models.values import located
 
-_PROBES = 24
-_DRAWS_A_THREAD = 200
 _TOLERANCE = 1e-3
 # Two kernels order their arithmetic differently. A relative difference this small is that, and not an effect.
 _ROUNDING = 1e-10
@@ -69,7 +65,7 @@ class Run:
 
 
 class Runner:
-    """Runs cover the fitted days and `days` more. Beds that the plan gives hold from the day `first`."""
+    """Runs cover the fitted days and `days` more. Nothing changes, given beds included, before the day `first`."""
 
     def __init__(self, fit: FittedModel, plan: Plan, *, days: int, first: date, draws: int, seed: int) -> None:
         future = damped if plan.walk == "damped" and fit.method != "least-squares" else _held
@@ -89,14 +85,21 @@ class Runner:
         }
         daily = self.paths.daily
         self._walks = {flat(name.removesuffix(".walk")): daily[:, i] for i, name in enumerate(problem.system.walks)}
-        self._steps = problem.steps
+        # The days before the fork are solved once. A schedule may read a walk's past, so walks rule that out.
+        self._fork = 0 if problem.system.walks else self.row(first)
+        self._steps = 1 if self._fork else problem.steps
         self._systems: dict[tuple[Any, ...], System] = {}
 
     @cached_property
     def baseline(self) -> tuple[Run, dict[str, np.ndarray]]:
         with located(BASELINE):
+            variant = self.levers.variant(Scenario(BASELINE))
+            run = Run(variant, self._system(variant.model), self._inputs(variant), np.empty(0))
+            if self._fork:
+                past = self._stretch(run, slice(0, self._fork)).solve(self.problem.steps, _TOLERANCE)[0]
+                run = replace(run, out=past)
             # Solved more finely than a scenario must be, so that a mild one needs no steps of its own.
-            run, self._steps = self._solve(self.levers.variant(Scenario(BASELINE)), _TOLERANCE / 2)
+            run, self._steps = self._from_fork(run, _TOLERANCE / 2)
         with located("capacity"):
             return run, self._series(run)
 
@@ -104,12 +107,10 @@ class Runner:
         """The solve, and each signal and hospital series on each of `dates`."""
         base, unchanged = self.baseline
         variant = self.levers.variant(scenario)
-        before = self.row(scenario.first)
+        run, before = replace(base, variant=variant, inputs=self._inputs(variant)), self.row(scenario.first)
         if variant.moves_flows:
-            run = self._solve(variant, _TOLERANCE)[0]
+            run = self._from_fork(replace(run, system=self._system(variant.model)), _TOLERANCE)[0]
             run.out[:, : before + 1] = base.out[:, : before + 1]
-        else:
-            run = replace(base, variant=variant, inputs=self._inputs(variant))
         series = self._series(run)
         for name in series.keys() & unchanged.keys():
             series[name] = _without_rounding(series[name], unchanged[name])
@@ -126,35 +127,21 @@ class Runner:
         found |= self.hospital.series(run, found) if self.hospital else {}
         return {name: np.broadcast_to(x, (self.draws, len(self.dates))) for name, x in found.items()}
 
-    def _solve(self, variant: Variant, tolerance: float) -> tuple[Run, int]:
-        """With the steps doubled until that changes little on a few draws, and until every draw is sound."""
-        system, inputs = self._system(variant.model), self._inputs(variant)
+    def _stretch(self, run: Run, days: slice) -> Stretch:
+        """Some days of a run, from its state at their start."""
+        system, inputs = run.system, run.inputs
         theta = np.column_stack([np.broadcast_to(inputs[name], (self.draws, 1)) for name in system.theta_names])
         daily = np.empty((self.draws, len(system.walks), len(self.dates)))
         for row, walk in enumerate(system.walks):
             daily[:, row] = inputs[walk]
+        start = run.out[:, days.start, : len(system.compartments)] if days.start else system.starts(theta)
+        return Stretch(system, theta, daily[..., days], start, self.problem.first_day + days.start)
 
-        def solve(steps: int, every: int = 1) -> np.ndarray:
-            return _solve_in_threads(system, theta[::every], daily[::every], self.problem.first_day, steps)
-
-        steps, every = self._steps, max(self.draws // _PROBES, 1)
-        coarse, fault = solve(steps, every), "its rates are too high for the solver"
-        while steps <= MOST_STEPS:
-            fine = solve(2 * steps, every)
-            with np.errstate(invalid="ignore"):
-                settled = (np.abs(coarse - fine) <= tolerance * (np.abs(fine).max(axis=1, keepdims=True) + 1)).all()
-            if settled:
-                # Negative numbers that finer steps do not change are the model's own.
-                if negative := _negative(fine, system):
-                    fault = f"it drives {negative} below zero"
-                    break
-                out = solve(steps)
-                if np.isfinite(out).all() and not _negative(out, system):
-                    return Run(variant, system, inputs, out), steps
-                every = 1
-                fine = solve(2 * steps)
-            steps, coarse = 2 * steps, fine
-        raise InputError(f"{fault}. Check that rates stay moderate and positive, and shares between 0 and 1.")
+    def _from_fork(self, run: Run, tolerance: float) -> tuple[Run, int]:
+        out, steps = self._stretch(run, slice(self._fork, None)).solve(self._steps, tolerance)
+        if self._fork:
+            out = np.concatenate([run.out[:, : self._fork + 1], out[:, 1:]], axis=1)
+        return replace(run, out=out), steps
 
     def _system(self, model: Model) -> System:
         """A sweep changes only numbers, which the solver takes as arguments, so it is derived once."""
@@ -201,15 +188,6 @@ class Runner:
         return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
 
 
-def _solve_in_threads(system: System, theta: np.ndarray, daily: np.ndarray, first_day: int, steps: int) -> np.ndarray:
-    def solve(rows: np.ndarray) -> np.ndarray:
-        return system.solve_many(theta[rows], daily.shape[2], daily=daily[rows], first_day=first_day, steps=steps)
-
-    threads = max(min(os.cpu_count() or 1, len(theta) // _DRAWS_A_THREAD), 1)
-    with ThreadPoolExecutor(threads) as pool:
-        return np.concatenate(list(pool.map(solve, np.array_split(np.arange(len(theta)), threads))))
-
-
 def _without_rounding(changed: np.ndarray, unchanged: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(changed - unchanged) < _ROUNDING * unchanged, unchanged, changed)
@@ -222,10 +200,3 @@ def _held(past: np.ndarray, scale: np.ndarray, weeks: int, rng: np.random.Genera
 def _on_day(walk: np.ndarray, first_day: float, times: np.ndarray) -> np.ndarray:
     day = np.clip(np.ceil(np.atleast_2d(times) - first_day) - 1, 0, walk.shape[1] - 1).astype(int)
     return np.take_along_axis(walk, day, axis=1)
-
-
-def _negative(out: np.ndarray, system: System) -> str:
-    """The first compartment or count that goes below zero by more than half a person."""
-    names = [*system.compartments, *["a flow"] * (system.width - len(system.compartments))]
-    lowest = out.reshape(len(out), -1).min(axis=0).reshape(-1, system.width).min(axis=0)
-    return next((name for name, low in zip(names, lowest, strict=True) if low < -0.5), "")

@@ -24,7 +24,7 @@ from epivane.models.values import located
 
 _MOST_VALUES = 100_000_000
 # R(t) costs a matrix inverse for each draw and day.
-_DRAWS_OF_R = 125
+_DRAWS_OF_R = 100
 _ANSWER_COLUMNS = ["question", "find", "risk", "value", "date", "overflow_probability", "answer", "detail"]
 
 
