@@ -40,8 +40,8 @@ class Forecast:
     @property
     def label(self) -> str:
         """The forecaster's name, with how it was fitted and whether that went wrong."""
-        remarks = ", ".join(filter(None, [wording.METHODS.get(self.method), "⚠" * bool(self.warning)]))
-        return f"{self.forecaster} ({remarks})" if remarks else self.forecaster
+        method = f" ({wording.METHODS[self.method]})" if self.method in wording.METHODS else ""
+        return self.forecaster + method + " ⚠" * bool(self.warning)
 
     def chance_above(self, value: float, step: int) -> float:
         """The probability of exceeding `value`, interpolated between quantiles. A tie counts as half."""

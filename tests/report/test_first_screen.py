@@ -54,7 +54,7 @@ def test_reports_that_fall_clearly_qualify_a_fit_that_says_growing(before, week,
 def test_a_forecast_that_leans_against_the_fit_is_mentioned(counts):
     text = words(report(counts, ahead=0.975, fits=[KnownFit(counts, "Thiès", growth=0.05)]))
     assert "Very likely growing" in text and "But the chance that cases over the next 2 weeks" in text
-    assert "is 40% (ensemble)" in text
+    assert "is 40%, according to ensemble" in text
 
 
 def test_a_short_horizon_is_named_for_what_it_is(counts):
@@ -63,7 +63,7 @@ def test_a_short_horizon_is_named_for_what_it_is(counts):
 
 def test_without_a_fit_the_forecast_gives_the_chance_of_a_rise(counts):
     text = words(report(counts, ahead=1.088))
-    assert "Probably growing" in text and "is 80% (ensemble)" in text  # Φ(ln 1.088 / 0.1)
+    assert "Probably growing" in text and "is 80%, according to ensemble" in text  # Φ(ln 1.088 / 0.1)
     assert "R(t) not estimated" in text
 
 

@@ -47,6 +47,8 @@ const charts = (() => {
     if (log) toLogScale(figure);
     const layout = { ...figure.layout, template, width, height: chart.clientHeight };
     if (layout.xaxis?.type === "date") layout.xaxis.nticks ??= Math.max(Math.floor((width - 70) / 65), 3);
+    // Long names would stack the legend in one column, and leave little room for the plot.
+    if (width < 420) for (const trace of figure.data) trace.name = trace.name?.replace(/^Median: /, "").replace("% interval", "%");
     if (touch) layout.dragmode = false; // A finger on a chart scrolls the page.
     chart.dataset.state = state;
     Plotly.react(chart, figure.data, layout, config);

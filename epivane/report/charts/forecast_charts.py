@@ -14,7 +14,7 @@ from epivane.report.series import Forecast, Series
 _HISTORY_DAYS = {1: 70, 7: 126}
 _MOST_PAST_FANS = 40
 # A chart opens on the log scale once what matters in it would fill less than this share of a linear axis.
-_SQUASHED = 1 / 15
+_SQUASHED = 1 / 8
 
 
 def forecast_fan(series: Series, forecaster: str, *, height: int = 360) -> Chart:

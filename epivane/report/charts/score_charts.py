@@ -15,7 +15,7 @@ from epivane.report.track_record import Record
 
 def ranking(records: Sequence[Record]) -> Chart:
     """Relative WIS with its bootstrap interval, best at the top. The axis is logarithmic, since these are ratios."""
-    chart = _by_forecaster(len(records), "Error relative to the baseline (lower is better)")
+    chart = _by_forecaster(len(records), "Relative error (lower is better)")
     for record in records:
         colour, name = theme.forecaster_style(record.forecaster)[0], [record.forecaster]
         if np.isfinite(record.low):
@@ -34,7 +34,7 @@ def ranking(records: Sequence[Record]) -> Chart:
 
 
 def wis_parts(parts: pd.DataFrame) -> Chart:
-    chart = _by_forecaster(len(parts), "Mean weighted interval score (lower is better)")
+    chart = _by_forecaster(len(parts), "Mean WIS (lower is better)")
     styles = {
         "underprediction": ("Too low", theme.BLUE),
         "spread": ("Spread", "#b9c2cc"),

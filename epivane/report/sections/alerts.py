@@ -82,8 +82,8 @@ def on_staleness(outlook: Outlook) -> Markup:
     last = series.dates[np.isfinite(series.values)].max()
     if series.dates[-1] - last < np.timedelta64(7, "D"):
         return Markup()
-    detail = "The forecast has had to bridge the time since."
-    return blocks.alert(f"No {series.noun} have been reported since {wording.day(last)}.", detail, tone="caution")
+    detail = "The forecast reaches across the gap, and its running total leaves the missing days out."
+    return blocks.alert(f"The data on {series.noun} stop at {wording.day(last)}.", detail, tone="caution")
 
 
 def on_failures(run: Mapping[str, Any], final: pd.Timestamp | None = None, location: str = "") -> Markup:

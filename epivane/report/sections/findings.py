@@ -125,6 +125,7 @@ def ahead(outlooks: Sequence[Outlook]) -> Finding:
             name = other.series.noun.removeprefix("total ") if other.cumulative else f"{other.series.axis} on {when}"
             detail.append(f"{wording.capital(name)}: about {middle} (95%: {low} to {high}).")
     warned = any(outlook.forecast.warning for outlook in outlooks)
+    detail += ["It draws on a fit that came with a warning."] * warned
     reach = wording.duration(first.days(step))
     question = f"The next {reach.removeprefix('1 ')}" if first.cumulative else f"In {reach}"
     return Finding(question, f"About {median} {noun}", " ".join(detail), "caution" if warned else "plain")
@@ -188,7 +189,7 @@ def _rise(outlook: Outlook) -> str:
     when = f"over the next {span.removeprefix('1 ')}" if outlook.cumulative else f"in {span}"
     return (
         f"the chance that {subject} {when} will be above the latest week's is "
-        f"{wording.chance(outlook.chance_of_rise)} ({outlook.forecast.label})."
+        f"{wording.chance(outlook.chance_of_rise)}, according to {outlook.forecast.label}."
     )
 
 

@@ -114,7 +114,7 @@ def _side_by_side(outlook: Outlook) -> Markup:
 
 
 def _description(outlook: Outlook) -> str:
-    warning = f" ⚠ {wording.sentence(outlook.forecast.warning)}" if outlook.forecast.warning else ""
+    warning = " ⚠ See the warning at the top." * bool(outlook.forecast.warning)
     if outlook.forecaster == ENSEMBLE and outlook.forecast.method:
         return f"The others combined: {outlook.forecast.method}.{warning}"
     return _DESCRIPTIONS.get(outlook.forecaster, "") + warning
