@@ -39,15 +39,18 @@ class Coordinates:
 
     def __init__(self, surface: Surface, mode: Mode, density: Density) -> None:
         self.size, self._density, self._tables = surface.problem.size, density, _tables(surface, mode)
-        self._centre, latents = mode.point.copy(), len(surface.latent)
-        self._warp = _long_walk(surface.problem)
+        self._latent, latents = surface.latent, len(surface.latent)
+        self._centre, self._linear, self._warp = np.zeros(self.size), np.zeros((self.size, latents)), (0, 0, 0)
 
         def points(scores: np.ndarray) -> np.ndarray:
             return np.array([self.point(u) for u in np.hstack([np.zeros((len(scores), self.size - latents)), scores])])
 
         self._use(shear := Shear.none(latents))
-        linear = (points(np.eye(latents)) - points(np.zeros((1, latents))))[:, surface.latent].T
-        self.strain, fitter = self._strain(), ShearFitter(surface, mode, linear, points)
+        self._centre[:] = self.point(np.zeros(self.size))
+        self._linear[:] = (points(np.eye(latents)) - self._centre).T
+        self._warp = _long_walk(surface.problem)
+        self._use(shear)
+        self.strain, fitter = self._strain(), ShearFitter(surface, mode, self._linear[surface.latent], points)
         trial = fitter.start()
         for _ in range(3):
             self._use(trial := fitter.improved(trial))
@@ -74,9 +77,13 @@ class Coordinates:
         return evaluate
 
     def _use(self, shear: Shear) -> None:
-        self._shear, density = shear, self._density
+        """The shear acts on the unknowns themselves: the bend that it follows does not shrink with the noise."""
+        directions = np.zeros((len(shear.directions), self.size))
+        if directions.size:
+            directions[:, self._latent] = np.linalg.solve(self._linear[self._latent].T, shear.directions.T).T
+        self._shear, density = (directions, shear.terms, shear.shifts @ self._linear.T), self._density
         sizes = len(self._tables[0]), len(self._tables[1]), len(shear.directions), len(shear.terms), *self._warp
-        addresses = (table.ctypes.data for table in (*self._tables, *shear, self._centre))
+        addresses = (table.ctypes.data for table in (*self._tables, *self._shear, self._centre))
         self.context = np.array([(density.address, density.inputs.ctypes.data, *sizes, *addresses)], CONTEXT)
 
     def _strain(self) -> float:

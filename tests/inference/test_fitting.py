@@ -203,6 +203,12 @@ def test_boarding_school(shared_data):
     assert fit.converged and 3 < np.median(fit.basic_number()) < 4.5
 
 
+def test_smooth_weekly_counts_converge_though_the_walk_could_explain_all_noise():
+    weeks = np.random.default_rng(0).poisson(30_000 * np.exp(np.sin(np.arange(17) / 2.5)))
+    fit = fit_location(ev.read(frame(weeks, every="7D")), "here")
+    assert fit.converged and fit.summary().set_index("parameter").low["cases.noise"] < 0.005
+
+
 def test_hubei_converges_at_the_first_try():
     fit = fit_location(ev.read(example="hubei"), "Hubei")
     assert fit.converged and fit.signals == ("cases", "deaths") and not any("run again" in x for x in fit.notes)

@@ -22,8 +22,8 @@ LATENT = np.dtype(
 )
 SOFTPLUS_ONE = math.log(math.e - 1)
 # Rows of the work array.
-_SCORE, _LOOSE, _OFFSET, _PULL, _TRUST, _PRIOR, _VARIANCE, _RATIO, _SIGMOID, _POINT = range(10)
-_GRADIENT, _BAR, _SCORE_BAR, _LOOSE_BAR, _RATIO_BAR, _LEVEL, _LEVEL_BAR, _ROWS = range(10, 18)
+_LOOSE, _OFFSET, _PULL, _TRUST, _PRIOR, _VARIANCE, _RATIO, _SIGMOID, _POINT = range(9)
+_GRADIENT, _BAR, _LOOSE_BAR, _RATIO_BAR, _LEVEL, _LEVEL_BAR, _ROWS = range(9, 16)
 # The shear levels off far from the centre, where a polynomial is no guide.
 SHEAR_RANGE = 6.0
 # The second derivative of an epidemic's growth rate in log transmission, over the first: 1 with no latent period.
@@ -43,47 +43,44 @@ def _tables(context: Any) -> Any:
 
 
 @inner
-def _shear(context: Any, u: np.ndarray, work: np.ndarray) -> None:
-    sheared, latents = context.sheared, context.latents
-    directions = numba.carray(pointer(context.directions), (sheared, latents), np.float64)
+def _shear(context: Any, work: np.ndarray) -> None:
+    sheared, size = context.sheared, context.scales + context.latents
+    directions = numba.carray(pointer(context.directions), (sheared, size), np.float64)
     terms = numba.carray(pointer(context.term_table), (context.terms, 3), np.uint64)
-    shifts = numba.carray(pointer(context.shifts), (context.terms, latents), np.float64)
-    for k in range(latents):
-        work[_SCORE, k] = u[np.uint64(context.scales + k)]
+    shifts = numba.carray(pointer(context.shifts), (context.terms, size), np.float64)
+    centre = numba.carray(pointer(context.centre), size, np.float64)
     for a in range(sheared):
         along = 0.0
-        for k in range(latents):
-            along += directions[a, k] * work[_SCORE, k]
+        for k in range(size):
+            along += directions[a, k] * (work[_POINT, k] - centre[k])
         work[_LOOSE, a] = along / math.sqrt(1 + (along / SHEAR_RANGE) ** 2)
     work[_LOOSE, sheared] = 1.0
     for row in range(context.terms):
         product = work[_LOOSE, terms[row, 0]] * work[_LOOSE, terms[row, 1]] * work[_LOOSE, terms[row, 2]]
-        for k in range(latents):
-            work[_SCORE, k] += product * shifts[row, k]
+        for k in range(size):
+            work[_POINT, k] += product * shifts[row, k]
 
 
 @inner
-def _shear_adjoint(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
-    sheared, latents = context.sheared, context.latents
-    directions = numba.carray(pointer(context.directions), (sheared, latents), np.float64)
+def _shear_adjoint(context: Any, work: np.ndarray) -> None:
+    sheared, size = context.sheared, context.scales + context.latents
+    directions = numba.carray(pointer(context.directions), (sheared, size), np.float64)
     terms = numba.carray(pointer(context.term_table), (context.terms, 3), np.uint64)
-    shifts = numba.carray(pointer(context.shifts), (context.terms, latents), np.float64)
+    shifts = numba.carray(pointer(context.shifts), (context.terms, size), np.float64)
     for a in range(sheared + 1):
         work[_LOOSE_BAR, a] = 0.0
     for row in range(context.terms):
         i, j, m, product_bar = terms[row, 0], terms[row, 1], terms[row, 2], 0.0
-        for k in range(latents):
-            product_bar += shifts[row, k] * work[_SCORE_BAR, k]
+        for k in range(size):
+            product_bar += shifts[row, k] * work[_GRADIENT, k]
         work[_LOOSE_BAR, i] += product_bar * work[_LOOSE, j] * work[_LOOSE, m]
         work[_LOOSE_BAR, j] += product_bar * work[_LOOSE, i] * work[_LOOSE, m]
         work[_LOOSE_BAR, m] += product_bar * work[_LOOSE, i] * work[_LOOSE, j]
     for a in range(sheared):
         room = 1 - (work[_LOOSE, a] / SHEAR_RANGE) ** 2
         along_bar = work[_LOOSE_BAR, a] * room * math.sqrt(room)
-        for k in range(latents):
-            work[_SCORE_BAR, k] += along_bar * directions[a, k]
-    for k in range(latents):
-        u_bar[context.scales + k] = work[_SCORE_BAR, k]
+        for k in range(size):
+            work[_GRADIENT, k] += along_bar * directions[a, k]
 
 
 @inner
@@ -143,7 +140,6 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
         log_jacobian += math.log(work[_SIGMOID, h] / ratio)
     for k in range(latents.size):
         work[_OFFSET, k] = 0.0
-    _shear(context, u, work)
     determinant = 1.0
     for k in range(latents.size):
         latent = latents[k]
@@ -157,7 +153,7 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
         trust = 1 / noisier
         variance = 1 / (trust * latent.information + prior)
         work[_PULL, k], work[_TRUST, k], work[_PRIOR, k], work[_VARIANCE, k] = pull, trust, prior, variance
-        along = trust * pull * variance + work[_SCORE, k] * math.sqrt(variance)
+        along = trust * pull * variance + u[scales.size + k] * math.sqrt(variance)
         for i in range(np.uint64(latent.first), np.uint64(latent.last)):
             work[_OFFSET, i] += along * basis[k, i]
         determinant *= variance * (latent.information + latent.prior)
@@ -165,13 +161,15 @@ def _forward(context: Any, u: np.ndarray, work: np.ndarray) -> float:
             log_jacobian, determinant = log_jacobian + math.log(determinant) / 2, 1.0
     for k in range(latents.size):
         work[_POINT, latents[k].place] = latents[k].centre + work[_OFFSET, k]
+    _shear(context, work)
     return log_jacobian + math.log(determinant) / 2 + (_warp(context, work) if context.weeks else 0.0)
 
 
 @inner
-def _backward(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
+def _backward(context: Any, u: np.ndarray, work: np.ndarray, u_bar: np.ndarray) -> None:
     scales, latents, basis, coupling, shares = _tables(context)
     _warp_adjoint(context, work)
+    _shear_adjoint(context, work)
     for h in range(scales.size):
         work[_RATIO_BAR, h] = (work[_GRADIENT, scales[h].place] - 1) / work[_RATIO, h]
     for k in range(latents.size):
@@ -182,17 +180,16 @@ def _backward(context: Any, work: np.ndarray, u_bar: np.ndarray) -> None:
             along_bar += basis[k, i] * work[_BAR, i]
         pull, trust, variance = work[_PULL, k], work[_TRUST, k], work[_VARIANCE, k]
         deviation = math.sqrt(variance)
-        work[_SCORE_BAR, k] = along_bar * deviation
+        u_bar[scales.size + k] = along_bar * deviation
         pull_bar = along_bar * trust * variance
         for i in range(np.uint64(latent.first)):
             work[_BAR, i] += pull_bar * coupling[k, i]
-        precision_bar = -variance * (along_bar * (trust * pull * variance + work[_SCORE, k] * deviation / 2) + 0.5)
+        precision_bar = -variance * (along_bar * (trust * pull * variance + u[scales.size + k] * deviation / 2) + 0.5)
         noisier_bar = -trust * trust * (along_bar * pull * variance + precision_bar * latent.information)
         for h in range(scales.size):
             work[_RATIO_BAR, h] += 2 * noisier_bar * shares[k, h] * work[_RATIO, h]
         if latent.scale >= 0:
             work[_RATIO_BAR, latent.scale] -= 2 * precision_bar * work[_PRIOR, k] / work[_RATIO, latent.scale]
-    _shear_adjoint(context, work, u_bar)
     for h in range(scales.size):
         u_bar[h] = scales[h].slope * (work[_RATIO_BAR, h] * work[_SIGMOID, h] + 1 - work[_SIGMOID, h])
 
@@ -208,7 +205,7 @@ def _log_density(size: Any, u_pointer: Any, gradient_pointer: Any, value_pointer
     value = _forward(context, u, work)
     at, row = np.int64(work.ctypes.data), 8 * work.shape[1]
     value += call_for_number(context.density, (at + _POINT * row, at + _GRADIENT * row, context.inputs))
-    _backward(context, work, u_bar)
+    _backward(context, u, work, u_bar)
     value_pointer[0] = value
     for slope in u_bar:
         value += slope
