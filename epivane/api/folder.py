@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from epivane.api.run_record import FORMAT_VERSION
 from epivane.errors import InputError
 from epivane.text import from_spreadsheet_safe, spreadsheet_safe
 
-Content = str | pd.DataFrame | Callable[[Path], object]
+Content: TypeAlias = str | pd.DataFrame | Callable[[Path], object]
 RUN = "run.json"
 # Every name that a result of any kind is known by, so that a clash is found before the work and not after it.
 _USUAL_FILES = (RUN, "report.html", "forecasts.csv", "scores.csv", "parameters.csv", "summary.csv", "posterior.nc")

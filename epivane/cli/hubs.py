@@ -41,5 +41,14 @@ def export(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite earlier submissions.")] = False,
 ) -> None:
     """Write a result's forecasts as hubverse submissions."""
-    choices = {"model_id": model_id, "forecaster": forecaster, "target": target, "hub_target": hub_target}
-    print(*epivane.export(result, out, tasks=tasks, replace=replace, **choices), sep="\n")
+    written = epivane.export(
+        result,
+        out,
+        model_id=model_id,
+        forecaster=forecaster,
+        target=target,
+        hub_target=hub_target,
+        tasks=tasks,
+        replace=replace,
+    )
+    print(*written, sep="\n")
