@@ -41,9 +41,7 @@ def on_records(records: Iterable[Record | None], where: str = "on this series") 
     if beaten:
         title = f"The forecast of {_targets(beaten)} did no better than the baseline {where}."
         errors = wording.listing(
-            f"{wording.ratio(r.relative_wis)} times as large for {wording.signal(r.target)}"
-            for r in beaten
-            if r.compared
+            f"{_excess(r.relative_wis)} for {wording.signal(r.target)}" for r in beaten if r.compared
         )
         detail = errors and f"Against assuming no change, its past error was {errors}. "
         parts.append(blocks.alert(title, f"{detail}Take it as a rough guide."))
@@ -125,6 +123,10 @@ def on_fits(courses: Sequence[tuple[str, Course]], total: int) -> Markup:
 def on_beaten(names: Sequence[str], total: int, target: str) -> Markup:
     trouble = f"The forecast of {wording.signal(target)} did no better than the baseline"
     return on_places(names, total, trouble, tone="caution")
+
+
+def _excess(ratio: float) -> str:
+    return "the same" if round(ratio, 2) == 1 else f"{wording.percent(ratio - 1)} larger"
 
 
 def _targets(records: Sequence[Record]) -> str:
