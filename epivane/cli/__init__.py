@@ -1,5 +1,6 @@
 """The command line: it parses arguments and calls the library."""
 
+import io
 import shlex
 import signal
 import sys
@@ -56,6 +57,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with its message, and no traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # As in every file that is written, whatever the locale.
     token = command_line.set(shlex.join(["epivane", *arguments]))
     # A polite kill unwinds like Ctrl-C, so that workers end and half-written files are removed.
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

@@ -93,3 +93,9 @@ def test_light_commands_load_no_heavy_library(arguments):
     assert done.returncode == 0
     assert "typer" in loaded
     assert not loaded & {"pymc", "torch", "prophet", "numba", "sympy", "scipy", "plotly"}
+
+
+def test_output_is_utf_8_in_any_locale(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "a.csv").write_text("date,region,new_cases\n2021-03-01,Thiès,5\n2021-03-02,Thiès,3\n", encoding="utf-8")
+    assert "Thiès,2021-03-02,1,cases,3" in run("data", tmp_path / "a.csv").stdout
