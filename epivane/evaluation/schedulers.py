@@ -55,6 +55,7 @@ def run_on_cluster(study: bytes, folds: Sequence[Fold], timeout: float, address:
     except ImportError:
         raise InputError("--scheduler needs Dask. Install Epivane with its extra: pip install '.[cluster]'.") from None
     try:
+        distributed.comm.get_address_host_port(address)  # A client made with a malformed one cannot be closed.
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

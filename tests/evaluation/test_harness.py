@@ -1,4 +1,5 @@
 import os
+import socket
 import threading
 import time
 from pathlib import Path
@@ -160,3 +161,12 @@ def test_one_locations_failure_costs_the_others_nothing():
     assert result.run["failures"] == [
         {"forecaster": "last", "cutoff": "2021-03-01", "location": "b", "error": "Not b."}
     ]
+
+
+@pytest.mark.parametrize("suffix", ["", "x"])
+def test_a_scheduler_that_is_not_there_is_named(counts, monkeypatch, suffix):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("epivane.evaluation.schedulers._CONNECT_SECONDS", 0.5)
+    with socket.socket() as deaf, pytest.raises(ev.InputError, match="No Dask scheduler answered"):
+        deaf.bind(("127.0.0.1", 0))
+        ev.backtest(counts, [LastValue()], scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}{suffix}")
