@@ -9,6 +9,7 @@ from epivane.data import Counts
 from epivane.evaluation.paths import draw_paths
 from epivane.evaluation.targets import TOTAL, is_total, signal_of
 from epivane.forecasters.protocol import LEVELS, MEDIAN, QUANTILE_COLUMNS, Prediction
+from epivane.forecasters.series import WORLD_POPULATION
 
 KEY = ["location", "target", "cutoff", "date"]
 VALUES = ["point", *QUANTILE_COLUMNS]
@@ -24,7 +25,7 @@ def tabulate(
     for target in targets:
         start = last_totals(past, target) if is_total(target) else None
         for location in past.locations:
-            population = past.populations.get(location, np.inf)
+            population = past.populations.get(location, WORLD_POPULATION)
             if prediction := given.get((location, target)):
                 values = _values(prediction, horizon)
             elif start is not None and (prediction := given.get((location, signal_of(target)))):

@@ -28,6 +28,8 @@ _METHODS = ("nuts", "laplace")
 _REPORTED_SHARE, _FATALITY_DRIFT = "Beta(3, 3)", "HalfNormal(0.3)"
 # Where more of the population than this are reported cases, few infections can have been missed.
 _MOST_REPORTED = 0.4
+# A level falls no faster than people leave it, and how long they stay in a user's level is not known.
+_UNKNOWN_DURATIONS = {"sigma": "LogNormal(-1.2, 0.7)", "gamma": "LogNormal(-1.6, 0.7)"}
 
 
 @cache
@@ -99,7 +101,8 @@ class Compartmental:
         if self.signals is None and self.model == _default_model():
             for signal in targets:
                 if signal not in self.model.observe:
-                    models.append(replace(self.model, observe={signal: "I" if counts.is_level(signal) else "onset"}))
+                    seen, priors = ("I", _UNKNOWN_DURATIONS) if counts.is_level(signal) else ("onset", {})
+                    models.append(replace(self.model, observe={signal: seen}, fitting={**self.model.fitting, **priors}))
         return models
 
     def _has_enough(self, counts: Counts, location: str, model: Model) -> bool:

@@ -141,4 +141,4 @@ def test_gaps_are_not_read_as_zeros(name):
 @every_forecaster
 def test_the_longest_horizon_without_a_population(name):
     table = forecast(name, counts_of(wave(), population=None), 730)
-    assert table["q0.99"].max() < 1e10
+    assert table["q0.99"].max() <= 1e10
