@@ -78,8 +78,8 @@ def simulate(problem, rng):
     return truth, problem.changed(series=tuple(series))
 
 
-def shortened(draws, strain):
-    return replace(first_effort(strain), chains=2, tune=200, draws=draws)
+def shortened(draws, problem, strain):
+    return replace(first_effort(problem, strain), chains=2, tune=200, draws=draws)
 
 
 def run(problem, model, number):

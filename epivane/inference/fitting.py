@@ -151,7 +151,11 @@ def _nuts(surface: Surface, mode: Mode, rng: np.random.Generator, cores: int | N
 
 
 def run_nuts(
-    surface: Surface, mode: Mode, effort: Callable[[float], Effort], rng: np.random.Generator, cores: int | None
+    surface: Surface,
+    mode: Mode,
+    effort: Callable[[Problem, float], Effort],
+    rng: np.random.Generator,
+    cores: int | None,
 ) -> FittedModel:
     from epivane.inference.coordinates import Coordinates
     from epivane.inference.density import Density
@@ -159,7 +163,7 @@ def run_nuts(
 
     coordinates = Coordinates(surface, mode, Density(surface.problem))
     points, statistics = sample(
-        coordinates, effort(coordinates.strain), int(rng.integers(2**31)), cores or os.cpu_count() or 1
+        coordinates, effort(surface.problem, coordinates.strain), int(rng.integers(2**31)), cores or os.cpu_count() or 1
     )
     return FittedModel(surface.problem, "nuts", surface.priors.constrain(points), statistics)
 
