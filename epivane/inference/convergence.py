@@ -11,6 +11,8 @@ from scipy.special import ndtri
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """R-hat, bulk ESS and tail ESS of each parameter."""
+    # One layout in memory gives one order of summing, and so the same last digits from a fit that was saved.
+    draws = np.ascontiguousarray(draws)
     half = draws.shape[2] // 2
     split = np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)

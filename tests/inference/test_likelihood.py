@@ -41,7 +41,7 @@ def means_by_scipy(problem, values):
     knots = np.r_[0, v["deaths.drift.steps"].cumsum()]
     drift = np.exp(np.interp(days + 1 + problem.lead, 14 * np.arange(len(knots)), knots))
     daily = {
-        "cases": v["cases.share"] * np.array(onset) * factors[problem.dates.weekday],
+        "cases": v["cases.share"] * np.array(onset) * factors[problem.dates.day_of_week],
         "deaths": v["deaths.share"] * drift * arrived,
     }
     return [
