@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def files(folder):
-    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"}
+    return {
+        path.relative_to(folder) for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts
+    }
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,7 @@ def test_the_wheel_has_every_file_of_the_package(installed):
 
 
 def test_it_forecasts_from_an_empty_cache_with_no_compiler_and_writes_nothing_into_the_package(installed, tmp_path):
-    before = files(installed)
+    before = {path for path in installed.rglob("*") if path.suffix != ".pyc" and path.is_file()}
     script = "import epivane, epivane.cli; print(epivane.__file__); epivane.cli.main()"
     bare = {"PATH": str(tmp_path), "HOME": str(tmp_path), "PYTHONPATH": str(installed), "EPIVANE_CACHE": ""}
     done = subprocess.run(
@@ -48,4 +50,4 @@ def test_it_forecasts_from_an_empty_cache_with_no_compiler_and_writes_nothing_in
         line for line in done.stderr.splitlines() if not line.startswith(("Note: ", "Wrote ")) and "━" not in line
     ] == []
     assert (tmp_path / "out" / "report.html").exists()
-    assert files(installed) == before
+    assert {path for path in installed.rglob("*") if path.suffix != ".pyc" and path.is_file()} == before

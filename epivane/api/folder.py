@@ -21,6 +21,8 @@ Content: TypeAlias = str | pd.DataFrame | Callable[[Path], object]
 RUN = "run.json"
 # Every name that a result of any kind is known by, so that a clash is found before the work and not after it.
 _USUAL_FILES = (RUN, "report.html", "forecasts.csv", "scores.csv", "parameters.csv", "summary.csv", "posterior.nc")
+# From pandas 3.1 the parser is exact by default, and the option is deprecated.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _TEXT_COLUMNS = ("forecaster", "location", "target", "signal", "parameter", "scenario", "method", "warning")
 
 
@@ -111,7 +113,7 @@ def read_table(path: Path) -> pd.DataFrame:
         dtype=dict.fromkeys(text, str),
         keep_default_na=False,
         na_values={column: [""] for column in header.difference(text)},
-        float_precision="round_trip",
+        **_EXACT_FLOATS,
     )
     return table.assign(
         **{column: table[column].map(from_spreadsheet_safe) for column in text},

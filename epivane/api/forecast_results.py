@@ -163,7 +163,7 @@ class Forecast:
         rows = self.forecasts[
             (self.forecasts.forecaster == name) & (self.forecasts.horizon == self.forecasts.horizon.max())
         ]
-        table = rows[["location", "target", "date", "point", "q0.025", "q0.975"]].round(1)
+        table = rows[["location", "target", "date"]].join(rows[["point", "q0.025", "q0.975"]].round(1))
         title = f"Forecast of {_places(self.counts.locations)} from {self.counts.cutoff:%Y-%m-%d}; {name}'s last period"
         return _described(title, table)
 

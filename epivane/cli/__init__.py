@@ -1,5 +1,7 @@
 """The command line: it parses arguments and calls the library."""
 
+import atexit
+import gc
 import io
 import shlex
 import signal
@@ -56,7 +58,11 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with its message, and no traceback."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The libraries make millions of lasting objects as they load, which the collector would walk again and again.
+        gc.set_threshold(200_000, 50, 100)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # As in every file that is written, whatever the locale.
     token = command_line.set(shlex.join(["epivane", *arguments]))

@@ -119,7 +119,7 @@ def _windows(
         inputs = features.inputs(
             panel,
             ends,
-            day_of_year=dates.dayofyear.to_numpy(),
+            day_of_year=dates.day_of_year.to_numpy(),
             populations=populations,
             leader=panels.get(LEADER) if signal != LEADER else None,
             is_deaths=signal == "deaths",
