@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from epivane.api.strata import stratify
     from epivane.data import Counts, read
     from epivane.errors import InputError
-    from epivane.forecasters.mlp import Mlp
     from epivane.forecasters.protocol import LEVELS, Forecaster, Prediction
     from epivane.inference.node import ode_node
     from epivane.models import Flow, Model, Prior, Schedule, load_model
@@ -40,7 +39,6 @@ _PUBLIC = {
     "api.strata": ("stratify",),
     "data": ("Counts", "read"),
     "errors": ("InputError",),
-    "forecasters.mlp": ("Mlp",),
     "forecasters.protocol": ("LEVELS", "Forecaster", "Prediction"),
     "inference.node": ("ode_node",),
     "models": ("Flow", "Model", "Prior", "Schedule", "load_model"),

@@ -40,7 +40,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             typer.Option(
                 metavar="A,B",
                 help="Default: flat,trend,compartmental,mlp,prophet,ensemble. "
-                "Also mean, prophet-plain, diffusion, or package.module:object.",
+                "Also mean, prophet-plain, mlp-beta, diffusion, or package.module:object.",
             ),
         ] = None,
         cutoffs: Annotated[

@@ -14,6 +14,7 @@ _BUILT_IN = {
     "mean": "baselines:Mean",
     "compartmental": "compartmental:Compartmental",
     "mlp": "mlp:Mlp",
+    "mlp-beta": "mlp:MlpWithBeta",
     "prophet": "prophet:TunedProphet",
     "prophet-plain": "prophet:PlainProphet",
     "diffusion": "diffusion:Diffusion",
@@ -24,11 +25,11 @@ MEMBERS = ("trend", "compartmental", "mlp", "prophet")
 DEFAULT = ("flat", *MEMBERS, ENSEMBLE)
 
 
-def build(name: str, **options: Any) -> Forecaster:
+def build(name: str) -> Forecaster:
     """The built-in forecaster of that name, or a user's own from `package.module:object`."""
     if name in _BUILT_IN:
         module, _, attribute = _BUILT_IN[name].partition(":")
-        return getattr(importlib.import_module(f"epivane.forecasters.{module}"), attribute)(**options)
+        return getattr(importlib.import_module(f"epivane.forecasters.{module}"), attribute)()
     if ":" not in name:
         raise InputError(
             f"There is no forecaster '{name}'. Choose from {', '.join((*NAMES, ENSEMBLE))}, "

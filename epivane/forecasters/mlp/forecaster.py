@@ -40,10 +40,6 @@ class Mlp:
     transmission: bool = False
     pooled = True
 
-    @property
-    def name(self) -> str:
-        return "mlp-beta" if self.transmission else "mlp"
-
     def forecast(self, past: Counts, targets: Sequence[str], horizon: int, seed: int) -> Iterator[Prediction]:
         wanted = list(each_series(past, targets))
         if not wanted:
@@ -60,6 +56,11 @@ class Mlp:
             if np.isfinite(weeks).all():
                 weeks = _extend(weeks, steps_to_cover(horizon, periods))
                 yield predict_periods(series, weeks, periods, horizon, seed, method="pretrained MLP")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MlpWithBeta(Mlp):
+    transmission: bool = True
 
 
 def _fine_tune(examples: TrainingSet, rng: np.random.Generator) -> list[Weights]:

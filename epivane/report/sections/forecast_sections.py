@@ -24,6 +24,7 @@ _DESCRIPTIONS = {
     "mean": "The average of all past values.",
     "compartmental": "A model of transmission.",
     "mlp": "A neural network.",
+    "mlp-beta": "A neural network that is also given the transmission rate.",
     "prophet": "Trend and seasons, on log counts.",
     "prophet-plain": "Prophet with its own defaults.",
 }
