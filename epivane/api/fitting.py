@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from epivane.api.folder import Content, read_table, write_folder
-from epivane.api.run_record import new_run
+from epivane.api.run_record import check_run, new_run, with_warnings
 from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.models import Model, load_model
@@ -51,10 +51,7 @@ def fit(
     """
     from epivane.inference import comparison, fit_location
 
-    if not isinstance(counts, Counts):
-        raise InputError(f"fit takes counts, not a {type(counts).__name__}. Read them first, with epivane.read.")
-    if not 0 <= seed < 2**31:
-        raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
+    check_run("fit", counts, seed)
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs is {jobs}. Give 1 or more.")
     listed: Any = model if isinstance(model, list | tuple) else [model]
@@ -214,7 +211,7 @@ class Fit:
         )
 
     def __repr__(self) -> str:
-        return "\n".join([self._overview(), *(f"Warning: {warning}" for warning in self.run["warnings"])])
+        return with_warnings(self._overview(), self.run)
 
     def _overview(self) -> str:
         best, table = list(self._best().values()), self.summary()

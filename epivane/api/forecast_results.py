@@ -14,6 +14,7 @@ import pandas as pd
 
 from epivane.api.fitting import Fit
 from epivane.api.folder import Content, read_table, write_folder
+from epivane.api.run_record import with_warnings
 from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.evaluation.scores import BASELINE, BY_TARGET, differences, score_table, wis_parts
@@ -72,7 +73,7 @@ class Backtest:
         return write_folder(out, self.run | {"kind": "backtest"}, self._files("forecasts.csv", report))
 
     def __repr__(self) -> str:
-        return _with_warnings(self._overview(), self.run)
+        return with_warnings(self._overview(), self.run)
 
     def _overview(self) -> str:
         ranking = self.scores_by().sort_values(["target", "log_wis"])
@@ -155,7 +156,7 @@ class Forecast:
         return write_folder(out, self.run, files)
 
     def __repr__(self) -> str:
-        return _with_warnings(self._overview(), self.run)
+        return with_warnings(self._overview(), self.run)
 
     def _overview(self) -> str:
         names = list(self.forecasts.forecaster.unique())
@@ -187,7 +188,3 @@ def _places(locations: Sequence[str]) -> str:
 def _described(title: str, table: pd.DataFrame) -> str:
     body = table.to_string(index=False, max_rows=_ROWS_SHOWN) if len(table) else "Nothing could be scored."
     return f"{title}\n{body}"
-
-
-def _with_warnings(overview: str, run: dict[str, Any]) -> str:
-    return "\n".join([overview, *(f"Warning: {warning}" for warning in run["warnings"])])

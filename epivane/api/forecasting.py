@@ -7,9 +7,8 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from epivane.api.forecast_results import Backtest, Forecast
-from epivane.api.run_record import new_run
+from epivane.api.run_record import check_run, new_run
 from epivane.data import Counts
-from epivane.errors import InputError
 from epivane.evaluation.backtest import Evaluation, Plan, evaluate
 from epivane.evaluation.cutoffs import Span
 from epivane.evaluation.harness import DEFAULT_TIMEOUT, Resources
@@ -95,10 +94,7 @@ def _run(
     seed: int,
     resources: Resources,
 ) -> tuple[Evaluation, dict[str, Any]]:
-    if not isinstance(counts, Counts):
-        raise InputError(f"{kind} takes counts, not a {type(counts).__name__}. Read them first, with epivane.read.")
-    if not 0 <= seed < 2**31:
-        raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
+    check_run(kind, counts, seed)
     compartmental = compartmental_forecasters(_listed(model) or ["seir"], **fitting)
     lineup = choose_lineup(_listed(forecasters), compartmental)
     evaluation = evaluate(counts, Plan(lineup, seed=seed, **folds), resources, final=kind == "forecast")

@@ -8,6 +8,7 @@ from importlib import metadata
 from typing import Any
 
 from epivane.data import Counts
+from epivane.errors import InputError
 from epivane.version import __version__
 
 FORMAT_VERSION = 1
@@ -15,6 +16,14 @@ _PACKAGES = ("numpy", "scipy", "pandas", "numba", "pymc", "pytensor", "nutpie", 
 
 # The command line sets this, so that a report can show the command that reproduces it.
 command_line: ContextVar[str] = ContextVar("command_line", default="")
+
+
+def check_run(kind: str, counts: Counts, seed: int) -> None:
+    """Refuse what no run can start from."""
+    if not isinstance(counts, Counts):
+        raise InputError(f"{kind} takes counts, not a {type(counts).__name__}. Read them first, with epivane.read.")
+    if not 0 <= seed < 2**31:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**31 - 1}.")
 
 
 def new_run(
@@ -42,6 +51,11 @@ def new_run(
         "warnings": list(dict.fromkeys(warnings)),
         "failures": [],
     }
+
+
+def with_warnings(overview: str, run: Mapping[str, Any]) -> str:
+    """A result's repr, which never shows its numbers without its warnings."""
+    return "\n".join([overview, *(f"Warning: {warning}" for warning in run["warnings"])])
 
 
 def _plain(value: Any) -> Any:

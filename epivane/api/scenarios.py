@@ -18,7 +18,7 @@ from epivane.api.fitting import Fit
 from epivane.api.folder import RUN, Content, read_run, read_table, write_folder
 from epivane.api.forecast_results import Forecast
 from epivane.api.loading import load
-from epivane.api.run_record import new_run
+from epivane.api.run_record import new_run, with_warnings
 from epivane.data import Counts
 from epivane.errors import InputError
 from epivane.models.syntax import suggestion
@@ -162,7 +162,7 @@ class Scenarios:
         return write_folder(out, self.run, files | ({"answers.csv": study.answers} if len(study.answers) else {}))
 
     def __repr__(self) -> str:
-        return "\n".join([self._overview(), *(f"Warning: {warning}" for warning in self.run["warnings"])])
+        return with_warnings(self._overview(), self.run)
 
     def _overview(self) -> str:
         about, dates, summary = self._study.about, self.paths.indexes["date"], self._study.summary

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from epivane.data import Counts
+from epivane.data.notes import some
 from epivane.errors import InputError
 from epivane.evaluation import ensemble
 from epivane.evaluation.cutoffs import FEWEST_PERIODS, Span, choose_cutoffs
@@ -116,7 +117,7 @@ def _check_length(counts: Counts, targets: Sequence[str], final: bool) -> list[s
     reason = f"fewer than {FEWEST_PERIODS} periods of data, or none in the {STALE_DAYS} days to {counts.end:%Y-%m-%d}"
     if final and len(left_out) == len(ready) * len(counts.locations):
         raise InputError(f"Every series to be forecast has {reason}. Use --end to stop where the data do.")
-    return [f"Not forecast, having {reason}: {_some(left_out)}."] if left_out and final else []
+    return [f"Not forecast, having {reason}: {some(left_out, _MOST_NAMED)}."] if left_out and final else []
 
 
 def _with_ensemble(table: pd.DataFrame, study: Study, members: Sequence[str]) -> pd.DataFrame:
@@ -147,15 +148,10 @@ def _warnings(evaluation: Evaluation, lineup: Lineup, final: bool) -> list[str]:
             warnings.append(f"{name} made no forecast: it does not cover these targets, or had too little data.")
     doubtful = evaluation.final[(evaluation.final.warning != "") & (evaluation.final.forecaster != ENSEMBLE)]
     for (name, warning), rows in doubtful.groupby(["forecaster", "warning"], sort=False):
-        warnings.append(f"{name} in {_some(list(rows.location.unique()))}: {warning}")
+        warnings.append(f"{name} in {some(rows.location.unique(), _MOST_NAMED)}: {warning}")
     doubtful = evaluation.folds[(evaluation.folds.warning != "") & (evaluation.folds.forecaster != ENSEMBLE)]
     for name, rows in doubtful.drop_duplicates(["forecaster", "location", "cutoff"]).groupby("forecaster", sort=False):
         warnings.append(f"{name} gave a warning with {len(rows)} of its backtest fits, such as: {rows.warning.iloc[0]}")
     if final and evaluation.folds.empty:
         warnings.append("The data leave no fold to backtest, so nothing shows how far this forecast can be trusted.")
     return warnings
-
-
-def _some(names: Sequence[str]) -> str:
-    rest = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")

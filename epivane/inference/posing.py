@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epivane.data import Counts
+from epivane.data.notes import some
 from epivane.errors import InputError
 from epivane.inference import observation
 from epivane.inference.problem import FORTNIGHT, Problem, Series
@@ -137,7 +138,7 @@ def _reports(
             kept = (counts.end - table["date"]).dt.days.to_numpy() + table["days"].to_numpy() <= window
         if (spikes := kept & table["spike"].to_numpy() & (not keep_backlogs)).any():
             dates = table["date"][spikes].dt.strftime("%Y-%m-%d").tolist()
-            listed = ", ".join(dates[:5]) + (f" and {len(dates) - 5} more" if len(dates) > 5 else "")
+            listed = some(dates, 5)
             notes.append(f"The fit leaves out the {signal} of {listed}, far above the days around: a likely backlog.")
         found[signal] = table[kept & ~spikes]
     if (most := max(map(len, found.values()))) < FEWEST_PERIODS:
