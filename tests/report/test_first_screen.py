@@ -1,5 +1,7 @@
 """The sentences, against results whose answers are known in closed form."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -111,6 +113,18 @@ def test_a_failed_fit_comes_first_and_is_flagged_beside_its_numbers(counts):
     assert text.startswith("The fit did not converge. R-hat is 1.6.")
     assert "R(t) is unreliable" in text and "Very likely growing" not in text
     assert text.count("From the sir model, NUTS") == text.count("⚠ From the sir model, NUTS, did not converge") >= 5
+
+
+@pytest.mark.parametrize(
+    ("method", "said"), [("nuts", "It passed its checks."), ("laplace", "its intervals are approximate.")]
+)
+def test_a_fit_opens_in_plain_words_and_names_its_method_further_down(counts, method, said):
+    page = fit_page(counts=counts, fits=[KnownFit(counts, "Thiès", method=method)], run=RUN)
+    header, text = page[page.index("<header") : page.index("</header>")], words(page)
+    first_screen = header + text[: text.index(said)]
+    assert "Thiès" in header and "Can the fit be trusted? Converged" in first_screen
+    assert not re.search("NUTS|Laplace|R-hat|sir model", first_screen)
+    assert re.search(f"sir model, {method}", text, re.IGNORECASE)
 
 
 def test_a_member_lost_from_the_final_forecast_comes_first(counts):

@@ -45,9 +45,7 @@ def fit_page(
     ]
     is_brief = len(places) > shell.MOST_FULL_VIEWS
     bodies = {code: _one_location(one, courses[code], comparison, is_brief) for (code, _), one in series.items()}
-    models = wording.listing(dict.fromkeys(fit.model.name for fit in fits))
-    methods = wording.listing(dict.fromkeys(wording.method(fit.method) for fit in fits))
-    subtitle = f"{about(counts)} Model: {models}. Method: {methods}{_joint_words(fits[0])}."
+    subtitle = about(counts) + _joint_words(fits[0])
     closing = [provenance.notes_section(run), provenance.reproduce_section(run)]
     left_out = [place_name(counts, code) for code in counts.locations if code not in courses]
     missing = alerts.on_places(left_out, len(counts.locations), "Nothing could be fitted")
@@ -90,7 +88,11 @@ def fit_page(
 
 
 def _joint_words(fit: FittedModel) -> str:
-    return "" if not fit.joint else ", hierarchical" if fit.joint.is_hierarchy else ", on your own PyMC model"
+    if not fit.joint:
+        return ""
+    if fit.joint.is_hierarchy:
+        return " The fit is hierarchical: the locations borrow from one another."
+    return " Fitted with your own PyMC model."
 
 
 def _one_location(

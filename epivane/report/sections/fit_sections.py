@@ -100,18 +100,19 @@ def parameter_tables(course: Course, summary: pd.DataFrame) -> Markup:
 
 
 def fit_quality(course: Course) -> Finding:
+    """In plain words. The method and its diagnostics stand with the parameters."""
     question = "Can the fit be trusted?"
-    detail = f"Method: {wording.method(course.fit.method)}. {_diagnostics(course)}"
-    if course.has_intervals and len(course.check):
-        detail += f" The model's 95% band holds {wording.percent(_held(course.check))} of the reports."
+    has_band = course.has_intervals and len(course.check)
+    held = f"The model's 95% band holds {wording.percent(_held(course.check))} of the reports. " if has_band else ""
     if not course.fit.converged:
-        return Finding(question, "No: it did not converge", detail, "bad")
+        return Finding(question, "No: it did not converge", f"{held}Its estimates never settled.", "bad")
     if course.warnings:
-        return Finding(question, "Converged, with warnings", detail, "caution")
-    if course.fit.method != "nuts":
-        limit = "Its intervals are approximate." if course.has_intervals else "It gives no measure of uncertainty."
-        return Finding(question, "Converged", f"{detail} {limit}")
-    return Finding(question, "Converged", f"{detail} Only a backtest tests forecasts.", "good")
+        return Finding(question, "Converged, with warnings", f"{held}Read the warnings above first.", "caution")
+    if course.fit.method == "nuts":
+        return Finding(question, "Converged", f"{held}It passed its checks. Only a backtest tests forecasts.", "good")
+    if course.has_intervals:
+        return Finding(question, "Converged", f"{held}It used a quick method, so its intervals are approximate.")
+    return Finding(question, "Converged", "It is one best fit, and gives no measure of uncertainty.")
 
 
 def starting_point(course: Course) -> list[Finding]:
