@@ -1,7 +1,5 @@
 """The command line: it parses arguments and calls the library."""
 
-import atexit
-import gc
 import io
 import shlex
 import signal
@@ -16,6 +14,7 @@ from epivane.api.run_record import command_line
 from epivane.cli import analyze, data, estimate, fit, forecasting, hubs, models, nowcast, papers, scenario, simulate
 from epivane.cli.help import Command
 from epivane.errors import InputError
+from epivane.garbage import collect_rarely
 from epivane.version import __version__
 
 app = typer.Typer(
@@ -61,9 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with its message, and no traceback."""
     if arguments is None:
         arguments = sys.argv[1:]
-        # The libraries create millions of long-lived objects on import, which each garbage collection would scan.
-        gc.set_threshold(200_000, 50, 100)
-        atexit.register(gc.freeze)
+        collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # As in every file that is written, whatever the locale.
     token = command_line.set(shlex.join(["epivane", *arguments]))

@@ -20,6 +20,7 @@ from functools import partial
 from typing import IO, Any
 
 from epivane.evaluation.fold import Fold, Outcome, describe, run_fold
+from epivane.garbage import collect_rarely
 
 # One thread each, so that the numbers do not depend on how many cores a machine has.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -95,6 +96,7 @@ class Worker:
 
 def serve() -> None:
     """Answer folds until the parent sends None or closes the pipe."""
+    collect_rarely()
     leave = partial(_leave, scratch=sys.argv[1])
     atexit.register(leave)  # It runs after the handlers of everything that a forecaster imports.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

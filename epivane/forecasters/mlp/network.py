@@ -134,7 +134,8 @@ def _gradients(
     made = quantiles.detach()
     importance = torch.tensor(HORIZON_WEIGHTS) * (made[..., -4] - made[..., 3] + 0.1).rsqrt()
     upstream = pinball_gradient(made, changes).mul_(importance[..., None])
-    return torch.autograd.grad(quantiles, list(weights.values()), upstream)
+    with torch.enable_grad():  # Handed `upstream` itself, torch would import SymPy to check its shape.
+        return torch.autograd.grad(quantiles.flatten() @ upstream.flatten(), list(weights.values()))
 
 
 def _forward(weights: Weights, inputs: torch.Tensor, horizon_inputs: torch.Tensor) -> torch.Tensor:
