@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+WEEK = 7  # days
 _YEAR = 365.25
 
 

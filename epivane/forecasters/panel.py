@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epivane.data.calendars import DAYS, WEEKS
+from epivane.data.calendars import DAYS, WEEK, WEEKS
 from epivane.data.cleaning.spikes import without_spikes
 from epivane.data.signal_kinds import COUNT, LEVEL, SignalKind
 from epivane.forecasters.averages import carried_forward, lagged, mean, trailing_mean
 from epivane.forecasters.seasonality import Seasonality
-from epivane.forecasters.series import WEEK
 
 if TYPE_CHECKING:
     from epivane.data import Counts

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
+from epivane.data.calendars import WEEK
 from epivane.data.signal_kinds import LEVEL
 from epivane.forecasters.copula import DRAWS, draw_paths
 from epivane.forecasters.protocol import LEVELS, MEDIAN, NORMAL_SCORES, Prediction
-from epivane.forecasters.series import WEEK, Series, each_series, in_steps
+from epivane.forecasters.series import Series, each_series, in_steps
 
 if TYPE_CHECKING:
     from epivane.data import Counts

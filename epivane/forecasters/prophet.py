@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epivane.data.calendars import DAYS, MONTHS, WEEKS, Calendar
+from epivane.data.calendars import DAYS, MONTHS, WEEK, WEEKS, Calendar
 from epivane.data.signal_kinds import LEVEL
 from epivane.forecasters.local_trend import DAMPING, Outlook, sustainable
 from epivane.forecasters.paths import predict_periods, steps_to_cover
 from epivane.forecasters.protocol import LEVELS, Prediction
-from epivane.forecasters.series import WEEK, Series, each_series
+from epivane.forecasters.series import Series, each_series
 
 if TYPE_CHECKING:
     from epivane.data import Counts

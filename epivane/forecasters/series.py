@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epivane.data.calendars import DAYS, Calendar
+from epivane.data.calendars import DAYS, WEEK, Calendar
 from epivane.data.signal_kinds import LEVEL, SignalKind
 from epivane.forecasters.averages import mean
 
 if TYPE_CHECKING:
     from epivane.data import Counts
 
-WEEK = 7
 FEWEST_VALUES = 3
 
 

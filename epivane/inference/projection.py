@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.data.calendars import Calendar
+from epivane.data.calendars import WEEK, Calendar
 from epivane.errors import InputError
 from epivane.inference.observation import noise
 from epivane.inference.observation.likelihood import Likelihood
-from epivane.inference.problem.definition import WEEK, Problem, steps_name
+from epivane.inference.problem.definition import Problem, steps_name
 
 Future = Callable[[np.ndarray, np.ndarray, int, np.random.Generator], np.ndarray]
 """From a walk's past logs (draws, weeks), its scale (draws,), a number of weeks and a generator, to its next logs.

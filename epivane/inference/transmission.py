@@ -17,8 +17,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epivane.data.calendars import DAYS
-from epivane.inference.problem.definition import WEEK
+from epivane.data.calendars import DAYS, WEEK
 from epivane.nowcasting import completed
 
 if TYPE_CHECKING:

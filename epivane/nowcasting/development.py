@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc
 
-from epivane.nowcasting.triangle import WEEK, Triangle
+from epivane.data.calendars import WEEK
+from epivane.nowcasting.triangle import Triangle
 
 LEAST_SHARE, MOST_FALL = 1e-3, 0.9
 HALF_LIFE_DAYS, RECENT_HALF_LIFE_DAYS = 56, 21

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epivane.nowcasting.triangle import WEEK
+from epivane.data.calendars import WEEK
 
 # Cases already infected go on appearing, so even a halt to transmission bends a curve over weeks. A fall to under this
 # share of the trend within a week is too sudden. A single day is noisier, and must fall further.

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.nowcasting.triangle import WEEK
+from epivane.data.calendars import WEEK
 
 # Each is for a week, or for a period where that is longer.
 DAMPING, LAG_CORRELATION, SLOPE_SD = 0.85, 0.5, 0.7

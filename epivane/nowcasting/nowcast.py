@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from epivane.data import Counts
-from epivane.data.calendars import DAYS, Calendar
+from epivane.data.calendars import DAYS, WEEK, Calendar
 from epivane.data.days import to_dates
 from epivane.data.history import History
 from epivane.nowcasting import development, revisions
 from epivane.nowcasting.falls import falling_periods
-from epivane.nowcasting.triangle import WEEK, Triangle, triangle_of
+from epivane.nowcasting.triangle import Triangle, triangle_of
 
 Basis = Literal["vintages", "delay", ""]
 DRAWS = 1000

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, gammaln, ndtr, ndtri, softmax
 
+from epivane.data.calendars import WEEK
 from epivane.nowcasting.development import Development
 from epivane.nowcasting.level import LAG_CORRELATION, filtered
-from epivane.nowcasting.triangle import WEEK, Triangle
+from epivane.nowcasting.triangle import Triangle
 
 # Log-normal priors: of the pool's spread, and of a location's about the pool's.
 USUAL_SPREAD, POOL_LOG_SD, PLACE_LOG_SD = 0.25, 0.9, 0.5

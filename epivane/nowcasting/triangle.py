@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epivane.data.calendars import WEEK
 from epivane.data.records import Records
 
-WEEK = 7
 LONGEST_DELAY_DAYS = 182
 RECORD_DAYS = 182
 FEWEST_AGES, FEWEST_SNAPSHOTS = 18, 18

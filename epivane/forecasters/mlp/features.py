@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from epivane.data.calendars import WEEK
 from epivane.data.signal_kinds import LEVEL
 from epivane.forecasters.averages import ewma, lagged, mean, trailing_mean
 from epivane.forecasters.mlp import season_features
-from epivane.forecasters.panel import WEEK, Panel, Windows
+from epivane.forecasters.panel import Panel, Windows
 
 OWN_LAGS = (1, 2, 3, 4, 5, 6, 8, 10, 13)
 LEADER_LAGS = (1, 2, 3, 4, 5, 7)

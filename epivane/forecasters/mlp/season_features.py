@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from epivane.data.calendars import DAYS
+from epivane.data.calendars import DAYS, WEEK
 from epivane.forecasters.averages import ewma, lagged, mean
-from epivane.forecasters.panel import WEEK, Panel, Windows
+from epivane.forecasters.panel import Panel, Windows
 
 HORIZON_TERMS = 7
 PROFILE_WEEKS = np.array([-13, -6, -2, 2, 4, 8, 13, 26])

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import bdtr, ndtr, ndtri
 
+from epivane.data.calendars import WEEK
 from epivane.inference.observation import noise
-from epivane.inference.problem.definition import WEEK
 from epivane.inference.samplers.mode import LogPosterior
 
 GOOD_R_HAT, GOOD_ESS, GOOD_DIVERGENCES = 1.01, 400, 0.005

@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from epivane.data.calendars import WEEK
 from epivane.errors import InputError
 from epivane.inference.problem.batch import Batch
-from epivane.inference.problem.definition import WEEK, Block, Problem
+from epivane.inference.problem.definition import Block, Problem
 from epivane.inference.samplers.unconstrained import Priors, Unknowns, unconstrained_sd
 from epivane.models import Prior, graph
 from epivane.models.syntax import suggestion

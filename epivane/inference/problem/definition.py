@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epivane.data.calendars import Calendar
+from epivane.data.calendars import WEEK, Calendar
 from epivane.errors import InputError
 from epivane.models import Model, Prior
 
 if TYPE_CHECKING:
     from epivane.models.kernels import System
 
-WEEK, FORTNIGHT = 7, 14
+FORTNIGHT = 2 * WEEK
 _SAME_AT_ANY_STEPS = ("scalars", "priors", "blocks", "places", "dates", "observed", "rows")
 
 

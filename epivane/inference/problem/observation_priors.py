@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
+from epivane.data.calendars import WEEK
 from epivane.errors import InputError
-from epivane.inference.problem.definition import WEEK, ObservedSignal
+from epivane.inference.problem.definition import ObservedSignal
 from epivane.models import Model, Prior
 from epivane.models.syntax import suggestion
 from epivane.models.values import located, read_value

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.data.calendars import DAYS, MONTHS, WEEKS
+from epivane.data.calendars import DAYS, MONTHS, WEEK, WEEKS
 from epivane.data.signal_kinds import COUNT, LEVEL, SignalKind
 from epivane.forecasters.mlp.pretraining.endemic import World, simulate_endemic
 from epivane.forecasters.mlp.pretraining.endemic_reporting import report_endemic
 from epivane.forecasters.mlp.pretraining.epidemics import LOCATIONS, Epidemic, simulate_epidemics
 from epivane.forecasters.mlp.pretraining.reporting import report
-from epivane.forecasters.panel import WEEK, Panel
+from epivane.forecasters.panel import Panel
 
 
 @dataclass(frozen=True)

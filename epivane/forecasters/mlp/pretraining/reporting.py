@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.signal import lfilter
 
+from epivane.data.calendars import WEEK
 from epivane.forecasters.mlp.pretraining.epidemics import (
     DAYS,
     LOCATIONS,
@@ -13,7 +14,6 @@ from epivane.forecasters.mlp.pretraining.epidemics import (
     log_uniform,
     wander,
 )
-from epivane.forecasters.panel import WEEK
 
 
 def report(epidemic: Epidemic, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from epivane.data.calendars import WEEK
 from epivane.inference.jit import call, entry, inner
 from epivane.inference.observation.compiled.layout import unpack
 from epivane.inference.observation.compiled.reporting import REPORTED, ROWS, report, report_adjoint
 from epivane.inference.observation.noise import LEAST_DISPERSION, LEAST_MEAN
-from epivane.inference.problem.definition import WEEK
 
 
 @inner

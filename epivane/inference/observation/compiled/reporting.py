@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from epivane.data.calendars import WEEK
 from epivane.inference.jit import inner
-from epivane.inference.problem.definition import FORTNIGHT, WEEK
+from epivane.inference.problem.definition import FORTNIGHT
 
 # A signal's work rows: the true count, the three stages of its delay, its share, and the expected report.
 TRUE, ARRIVED, SHARE, REPORTED, ROWS = 0, 3, 4, 5, 6

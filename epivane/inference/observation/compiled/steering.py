@@ -6,9 +6,9 @@ from typing import Any
 import numba
 import numpy as np
 
+from epivane.data.calendars import WEEK
 from epivane.inference.jit import OPTIONS, call, call_for_number, disk_cache, inner, pointer
 from epivane.inference.observation.compiled.layout import unpack
-from epivane.inference.problem.definition import WEEK
 
 _ARRAYS = ("kernels", "integers", "numbers", "supports", "infected", "controls", "responses", "sizes")
 CONTEXT = np.dtype(
