@@ -11,11 +11,11 @@ import epivane as ev
 STORED = Path(__file__).parent / "format_2"
 
 
-@pytest.mark.parametrize("kind", ["fit", "forecast", "backtest", "nowcast", "scenario"])
+@pytest.mark.parametrize("kind", ["fit", "hierarchy", "forecast", "backtest", "nowcast", "scenario"])
 def test_a_stored_result_saves_again_with_the_same_tables(kind, tmp_path):
     result = ev.load(STORED / kind)
     result.save(tmp_path)
-    assert result.plot().data
+    assert (result.plot(location="North") if kind == "hierarchy" else result.plot()).data
     for path in (STORED / kind).glob("*.csv"):
         stored = pd.read_csv(path)
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name)[stored.columns], stored, rtol=1e-5)
@@ -26,6 +26,13 @@ def test_paths_totals_months_and_rates_come_back():
     xr.testing.assert_allclose(forecast.paths, xr.load_dataset(STORED / "forecast" / "paths.nc"))
     assert set(forecast.outlook.location) == {"North", "South", "Both"}
     assert (counts.calendar.unit, counts.kind("ili").unit) == ("month", "%")
+
+
+def test_a_hierarchy_keeps_its_pooled_draws_and_forecasts_every_location():
+    fit = ev.load(STORED / "hierarchy")
+    stored = pd.read_csv(STORED / "hierarchy" / "parameters.csv").set_index(["location", "parameter"])["median"]
+    assert float(fit.posterior.posterior["beta.spread"].median()) == pytest.approx(stored["pooled", "beta.spread"])
+    assert set(fit.forecast(7).location) == {"North", "South"}
 
 
 def test_stored_model_and_scenario_files_keep_their_meaning():
