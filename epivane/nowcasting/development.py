@@ -23,7 +23,7 @@ SATURATION = 80
 # A factor is trusted half way once this many revised events were expected.
 PRIOR_EVENTS = 8
 # One vintage counts for no more than this many times a location's upper-quartile revision, and a few events.
-OUTLIER_RATIO, OUTLIER_EVENTS = 4, 10
+OUTLIER_RATIO, OUTLIER_EVENTS, FEWEST_FOR_OUTLIERS = 4, 10, 3
 YOUNG_DAYS = 14
 _BAND_DAYS = (3, 7, 14, 28, 56)
 
@@ -59,7 +59,9 @@ def chain_ladder(triangle: Triangle) -> Development:
     change, base = change * weight, base * weight
     rise, rises_seen = _hazards(triangle, np.maximum(change, 0), base)
     fall, falls_seen = _hazards(triangle, np.maximum(-change, 0), base)
-    fall = np.minimum(fall, MOST_FALL)
+    # A fall in a young record may be a single correction, and there is no other vintage to show it up as an outlier.
+    vintages = np.isfinite(before).any(axis=(1, 2)).sum()
+    fall = np.minimum(fall, MOST_FALL) * np.interp(vintages, [1, FEWEST_FOR_OUTLIERS], [0, 1])
 
     weekdays, ages, places = rise.shape
     stride, tomorrow = triangle.stride, np.arange(weekdays) - 1
@@ -142,7 +144,7 @@ def _without_outliers(
         vintages = np.isfinite(ratios).sum(axis=0)
         quartile = np.nan_to_num(np.take_along_axis(ratios, (0.75 * (vintages - 1)).astype(int)[None], axis=0))
         of_pool = np.quantile(ratios[np.isfinite(ratios)], 0.75) if vintages.any() else 0
-        most = OUTLIER_RATIO * np.where(vintages >= 3, quartile, of_pool) * due + OUTLIER_EVENTS
+        most = OUTLIER_RATIO * np.where(vintages >= FEWEST_FOR_OUTLIERS, quartile, of_pool) * due + OUTLIER_EVENTS
         kept = most / np.maximum(seen, most)
         revised[:, ages] *= kept[np.arange(len(revised)) // together, None]
     return revised

@@ -121,6 +121,12 @@ def test_one_bad_vintage_is_not_expected_again(fault, bad):
     assert rows["q0.025"].min() > 600 and rows["q0.975"].max() < 1600
 
 
+@pytest.mark.parametrize("periods", [3, 4])
+def test_a_correction_of_the_first_vintage_is_not_expected_again(periods):
+    counts = vintages(WEEKS[:periods], lambda _, t, v: 2500 if t == v == 1 else 1000, "ABCDEFGH", first=1)
+    assert newest(counts).point == pytest.approx(1000, rel=0.05)
+
+
 def test_a_period_with_no_report_yet_is_estimated():
     counts = vintages(WEEKS, lambda place, t, v: None if (place, t) == ("B", 29) else 500, "AB", first=20)
     row = newest(counts, "B")
