@@ -18,21 +18,19 @@ from epivane.forecasters.protocol import MEDIAN, NORMAL_SCORES, QUANTILE_COLUMNS
 from epivane.forecasters.registry import ENSEMBLE
 
 # Weights before there is a record, also of variants such as compartmental-sir. Any other member starts at 1.
-FIRST_WEIGHTS = {"mlp": 8.0, "chronos": 5.0, "seasonal": 3.0, "trend": 0.5, "prophet": 0.5}
+FIRST_WEIGHTS = {"mlp": 8.0, "chronos": 5.0, "seasonal": 2.0, "trend": 0.5, "prophet": 0.5}
 # These see only the last months, so beside a member that knows the season their first weight is divided by √lead.
 SHORT_SIGHTED, SEASONAL = ("trend", "prophet", "compartmental"), "seasonal"
 LEADS = (1, 4, 13, 52)
 # With a long record, a member whose score is 10% worse than another's has 1.1 ** -SHARPNESS of its weight.
 SHARPNESS = 6
 SET_ASIDE_BELOW = 0.05
-HALF_LIFE_WEEKS = 13
+HALF_LIFE_WEEKS = 26
 # The record is trusted half way after this much evidence: weeks, times the square root of the locations.
 HALF_TRUST = 12
 # A member's quantile counts as no further than this from the members' median, on the log scale.
 FURTHEST = 1.5
 DOUBTFUL_WEIGHT = 0.25
-# How many times the variance of the members' medians is added to that of their mean forecast.
-DISAGREEMENT = 1.0
 
 _KEY = ["cutoff", "location", "date"]
 
@@ -103,13 +101,13 @@ def _at_cutoff(stack: _Stack, now: np.ndarray, floors: np.ndarray, truth: pd.Dat
     observed = stack.rows.merge(truth, on=["location", "date"], how="left").observed.to_numpy(float)
     scored = np.isfinite(observed) & (stack.rows.cutoff < rows.cutoff.iloc[0]).to_numpy()
     record = log(stack.values[:, scored], scored), log(observed[scored, None], scored)[:, 0]
-    weights, factors = _learn(stack, scored, *record, rows.cutoff.iloc[0])
+    weights, factors, trust = _learn(stack, scored, *record, rows.cutoff.iloc[0])
 
     logs, leads = log(stack.values[:, now], now), stack.leads[now]
     shares = _shares(_at_leads(weights, leads), logs, stack.warnings[:, now])
     # Calibration never goes beyond what some member thought possible, which keeps the members' own limits.
     bounds = np.nanmin(logs, axis=(0, 2))[:, None], np.nanmax(logs, axis=(0, 2))[:, None]
-    pooled = np.clip(stretch(_pool(logs, shares), _at_leads(factors, leads).T), *bounds)
+    pooled = np.clip(stretch(_pool(logs, shares, trust), _at_leads(factors, leads).T), *bounds)
     quantiles = offsets[now, None] * np.expm1(pooled) + floors[now, None]
     quantiles = np.minimum(quantiles, np.maximum(np.nanmax(stack.values[:, now], axis=(0, 2)), floors[now])[:, None])
     table = pd.DataFrame(quantiles, columns=QUANTILE_COLUMNS, index=rows.index)
@@ -125,17 +123,17 @@ def _at_cutoff(stack: _Stack, now: np.ndarray, floors: np.ndarray, truth: pd.Dat
 
 def _learn(
     stack: _Stack, scored: np.ndarray, logs: np.ndarray, outcomes: np.ndarray, cutoff: pd.Timestamp
-) -> tuple[np.ndarray, np.ndarray]:
-    """The members' weights and the intervals' stretches at each of `LEADS`, from the `scored` rows."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The members' weights and the intervals' stretches at each of `LEADS`, and the trust in the `scored` rows."""
     kinds = [name.partition("-")[0] for name in stack.names]
     weights = np.array([FIRST_WEIGHTS.get(kind, 1.0) for kind in kinds])[:, None] * np.ones(len(LEADS))
     if SEASONAL in kinds and np.isfinite(stack.values[kinds.index(SEASONAL), stack.rows.cutoff == cutoff, 0]).any():
         weights[np.isin(kinds, SHORT_SIGHTED)] /= np.sqrt(LEADS)
     if not scored.any():
-        return weights, np.ones((2, len(LEADS)))
+        return weights, np.ones((2, len(LEADS))), 0.0
     record, leads = stack.rows[scored], stack.leads[scored]
     ages = (cutoff - record.date).dt.days.to_numpy() / 7
-    # Where folds are far apart, a quarter of a year holds too few of them.
+    # Where folds are far apart, half a year holds too few of them.
     spacing = (cutoff - record.cutoff.min()).days / 7 / record.cutoff.nunique()
     recency = 0.5 ** (ages / (HALF_LIFE_WEEKS * np.sqrt(max(spacing, 1))))
     near = recency * np.exp(-0.5 * np.log(leads / np.array(LEADS)[:, None]) ** 2) + 1e-12 * recency
@@ -143,8 +141,8 @@ def _learn(
     evidence = weeks * np.sqrt(record.location.nunique())
     trust = evidence / (evidence + HALF_TRUST)
     weights = weights * _relative_scores(logs, outcomes, near, weights[:, 0]) ** (-SHARPNESS * trust)
-    past = _pool(logs, _shares(_at_leads(weights, leads), logs, stack.warnings[:, scored]))
-    return weights, np.column_stack([stretches(past, outcomes, each) for each in near]) ** trust
+    past = _pool(logs, _shares(_at_leads(weights, leads), logs, stack.warnings[:, scored]), trust)
+    return weights, np.column_stack([stretches(past, outcomes, each) for each in near]) ** trust, trust
 
 
 def _at_leads(values: np.ndarray, leads: np.ndarray) -> np.ndarray:
@@ -171,10 +169,11 @@ def _shares(weights: np.ndarray, logs: np.ndarray, warnings: np.ndarray) -> np.n
     return shares / shares.sum(axis=0)
 
 
-def _pool(logs: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _pool(logs: np.ndarray, shares: np.ndarray, trust: float) -> np.ndarray:
     """The weighted mean of each quantile, once any member far from the weighted median is pulled in.
 
-    Averaging quantiles forgets that the members disagree, so the variance of their medians is added back.
+    Averaging quantiles forgets that the members disagree, so the variance of their medians is added back, until there
+    is a record to `trust`. That tells the right width better.
     """
     order = np.nan_to_num(logs[..., MEDIAN]).argsort(axis=0)
     middle = (np.take_along_axis(shares, order, axis=0).cumsum(axis=0) >= 0.5).argmax(axis=0)
@@ -183,7 +182,7 @@ def _pool(logs: np.ndarray, shares: np.ndarray) -> np.ndarray:
     near = np.nan_to_num(np.clip(logs, centre - FURTHEST, centre + FURTHEST))
     pooled = np.einsum("mr,mrq->rq", shares, near)
     medians = pooled[:, [MEDIAN]]
-    between = DISAGREEMENT * (shares * (near[..., MEDIAN] - medians.T) ** 2).sum(axis=0)
+    between = (1 - trust) * (shares * (near[..., MEDIAN] - medians.T) ** 2).sum(axis=0)
     return medians + np.sign(NORMAL_SCORES) * np.sqrt((pooled - medians) ** 2 + between[:, None] * NORMAL_SCORES**2)
 
 

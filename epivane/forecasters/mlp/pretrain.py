@@ -11,8 +11,8 @@ from epivane.forecasters.mlp.network import Examples, Weights
 from epivane.forecasters.mlp.pretraining.panels import Record, endemic_records, epidemic_records
 from epivane.forecasters.panel import Windows
 
-EPIDEMICS = 4000  # and as many endemic diseases
-STEPS = 8000
+EPIDEMICS = 8000  # and as many endemic diseases
+STEPS = 24_000
 BATCH = 512
 WINDOWS_A_RECORD = 150
 
