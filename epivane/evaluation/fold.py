@@ -37,6 +37,11 @@ class Study:
     seed: int
     sample: Sample = field(default_factory=Sample)
 
+    def forecaster_of(self, fold: "Fold") -> Forecaster:
+        forecaster = self.forecasters[fold.forecaster]
+        is_thorough = fold.final and len(self.counts.locations) == 1
+        return getattr(forecaster, "thorough", forecaster) if is_thorough else forecaster
+
 
 @dataclass(frozen=True)
 class Fold:
@@ -74,9 +79,7 @@ def run_fold(study: Study, fold: Fold) -> Outcome:
     locations = [location for location in fold.locations if any(location in ready[signal] for signal in ready)]
     if not locations:
         return Outcome(fold)
-    forecaster = study.forecasters[fold.forecaster]
-    if fold.final and len(study.counts.locations) == 1:
-        forecaster = getattr(forecaster, "thorough", forecaster)
+    forecaster = study.forecaster_of(fold)
     asked = targets if getattr(forecaster, "forecasts_totals", False) else list(ready)
 
     def attempt(places: list[str]) -> Outcome:

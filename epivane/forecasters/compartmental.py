@@ -71,6 +71,11 @@ class Compartmental:
         return 1 if self.method == "nuts" else 8
 
     @property
+    def preload(self) -> tuple[str, ...]:
+        """Modules that fill the compile cache on import, which one worker can do while another finds the mode."""
+        return ("epivane.inference.samplers.standardising",) if self.method == "nuts" else ()
+
+    @property
     def fingerprint(self) -> str:
         return repr(self)
 

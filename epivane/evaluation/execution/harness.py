@@ -16,6 +16,7 @@ from epivane.errors import InputError
 from epivane.evaluation.execution.checkpoints import Checkpoints
 from epivane.evaluation.execution.schedulers import default_jobs, run_locally, run_on_cluster
 from epivane.evaluation.fold import Fold, Outcome, Study
+from epivane.forecasters.compartmental import Compartmental
 
 DEFAULT_TIMEOUT = 600.0
 # Fixed, so that the folds, and so their checkpoints, do not depend on the number of workers.
@@ -65,7 +66,9 @@ def run_study(
     if resources.scheduler:
         running = run_on_cluster(packed, waiting, resources.timeout, resources.scheduler)
     else:
-        running = run_locally(packed, waiting, resources.timeout, resources.jobs or default_jobs())
+        fitting = [x for x in map(study.forecaster_of, waiting) if isinstance(x, Compartmental)]
+        preload = {module for forecaster in fitting for module in forecaster.preload}
+        running = run_locally(packed, waiting, resources.timeout, resources.jobs or default_jobs(), preload)
     with closing(running), _progress(resources.progress) as progress:
         finished = Counter(fold.forecaster for fold in done)
         bars = {

@@ -10,7 +10,7 @@ import time
 import uuid
 import warnings
 import weakref
-from collections.abc import Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
@@ -29,8 +29,11 @@ def default_jobs() -> int:
     return min(cores, _MOST_DEFAULT_JOBS)
 
 
-def run_locally(study: bytes, folds: Sequence[Fold], timeout: float, jobs: int) -> Generator[Outcome, None, None]:
-    workers = [Worker(study, timeout) for _ in range(jobs)]
+def run_locally(
+    study: bytes, folds: Sequence[Fold], timeout: float, jobs: int, preload: Collection[str] = ()
+) -> Generator[Outcome, None, None]:
+    """The first worker imports the modules to `preload`, while the others get on with the folds."""
+    workers = [Worker(study, timeout, () if index else preload) for index in range(jobs)]
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
     for worker in workers:
         idle.put(worker)

@@ -5,6 +5,7 @@ The standard pools cannot time out one task, and they run a script's top level a
 
 import atexit
 import contextlib
+import importlib
 import os
 import pickle
 import queue
@@ -15,7 +16,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import IO, Any
 
@@ -34,8 +35,8 @@ class Worker:
     Each process has a temporary folder of its own, which goes with it however it ends.
     """
 
-    def __init__(self, study: bytes, timeout: float) -> None:
-        self._study, self._timeout = study, timeout
+    def __init__(self, study: bytes, timeout: float, preload: Collection[str] = ()) -> None:
+        self._study, self._timeout, self._preload = study, timeout, preload
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch = ""
 
@@ -76,7 +77,7 @@ class Worker:
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._scratch),
         )
-        return self._ask(self._study, max(self._timeout, _START_SECONDS))
+        return self._ask((self._study, self._preload), max(self._timeout, _START_SECONDS))
 
     def _ask(self, question: Any, seconds: float) -> Any:
         process, deadline = self._process, time.monotonic() + seconds
@@ -107,9 +108,11 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_listen, args=(pipe, questions, leave), daemon=True).start()
     with contextlib.suppress(BrokenPipeError):
-        packed = questions.get()
+        packed, preload = questions.get()
         try:
             study = pickle.loads(packed)
+            for module in preload:
+                importlib.import_module(module)
         except Exception as error:
             _send(answers, describe(error))
             return
