@@ -170,8 +170,10 @@ def _as_result(
     seed: int,
     notes: list[str],
 ) -> Fit:
+    names = dict(zip(counts.locations, counts._named(counts.locations), strict=True))
+
     def label(one: FittedModel) -> str:
-        return ", ".join([one.location] * (len(counts.locations) > 1) + [one.model.name] * (ranking is not None))
+        return ", ".join([names[one.location]] * (len(counts.locations) > 1) + [one.model.name] * (ranking is not None))
 
     def labelled(one: FittedModel, text: str) -> str:
         return f"{label(one)}: {text}" if label(one) else text
@@ -181,7 +183,7 @@ def _as_result(
     # The locations of a joint fit converge together or not at all, which is said once.
     shared = [text for text in fits[0].warnings if fits[0].joint and all(text in one.warnings for one in fits)]
     warnings += shared + [labelled(one, text) for one in fits for text in one.warnings if text not in shared]
-    warnings += [f"{location} was not fitted: {error}" for location, error in failures.items()]
+    warnings += [f"{names[location]} was not fitted: {error}" for location, error in failures.items()]
     if ranking is not None:
         warnings += [labelled(one, f"On its rank: {x}") for one, x in zip(fits, ranking.warning, strict=True) if x]
     return Fit(counts, fits, ranking, new_run("fit", settings, seed, counts, notes, warnings))

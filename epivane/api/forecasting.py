@@ -133,7 +133,9 @@ def forecast(
     evaluation, run = _run("forecast", counts, forecasters, folds, model, durations, fitting, seed, resources)
     run["settings"]["title"] = title
     fits = _described_fits(evaluation)
-    run["notes"] += gathered_notes({fit.location: fit.notes for fit in fits}) + generation_notes(fits)
+    names = counts._named(fit.location for fit in fits)
+    run["notes"] += gathered_notes({name: fit.notes for name, fit in zip(names, fits, strict=True)})
+    run["notes"] += generation_notes(fits)
     details = {key: detail for key, detail in evaluation.details.items() if FIT not in detail}
     return Forecast(
         evaluation.final, evaluation.totals, Backtest(evaluation.counts, evaluation.folds, run), fits, details

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -181,6 +182,12 @@ class Counts:
         """The same data with other locations chosen."""
         aliases = {place: [name] for place, name in self.names.items()}
         return replace(self, locations=places.find(locations, self.pool, aliases))
+
+    def _named(self, locations: Iterable[str]) -> list[str]:
+        """For a message: each one's name, with its code as well where locations share the name."""
+        uses = Counter(self.names.get(code, code) for code in self.pool)
+        names = ((code, self.names.get(code, code)) for code in locations)
+        return [f"{name} ({code})" if uses[name] > 1 else name for code, name in names]
 
     def known_at(self, cutoff: Any) -> Counts:
         """What had been published by `cutoff`, cleaned without anything later."""

@@ -155,7 +155,7 @@ def read(
                 f"Each of the {len(chosen)} locations is given the population {size:,.0f}. A file gives each its own."
             )
     elif found.populations and (unknown := [place for place in chosen if place not in found.populations]):
-        notes.append(f"No population is given for {some(unknown)}.")
+        notes.append(f"No population is given for {some(found.names.get(x, x) for x in unknown)}.")
     notes += _more_cases_than_people(history, chosen, found.populations)
     return Counts(history, chosen, found.populations, found.names, tuple(dict.fromkeys(notes)))
 

@@ -110,7 +110,7 @@ def evaluate(counts: Counts, plan: Plan, resources: Resources, *, final: bool = 
         table[is_final & table.target.map(is_total)].reset_index(drop=True),
         results.details,
         results.failures,
-        notes + sample.notes + results.notes + clamp_notes(results.table) + _unseen_members(plan.lineup),
+        notes + sample.notes + results.notes + clamp_notes(results.table, counts) + _unseen_members(plan.lineup),
         [],
     )
     if final and evaluation.final.empty:
@@ -133,7 +133,11 @@ def checked_horizon(counts: Counts, asked: int | None) -> int:
 def _check_length(counts: Counts, targets: Sequence[str], final: bool) -> list[str]:
     """Refuse data too short for any forecast, and name the series that the final forecast leaves out."""
     ready = forecastable(counts, targets)
-    left_out = [f"{signal} in {place}" for signal in ready for place in counts.locations if place not in ready[signal]]
+    left_out = [
+        f"{signal} in {name}"
+        for signal in ready
+        for name in counts._named(place for place in counts.locations if place not in ready[signal])
+    ]
     most = max(int(counts.panel(signal)[list(counts.locations)].count().max()) for signal in ready)
     if most < fewest_values(counts):
         raise InputError(
@@ -181,7 +185,8 @@ def _warnings(evaluation: Evaluation, lineup: Lineup, final: bool, unavailable: 
             warnings.append(f"{name} made no forecast: it does not cover these targets, or had too little data.")
     doubtful = evaluation.final[(evaluation.final.warning != "") & (evaluation.final.forecaster != ENSEMBLE)]
     for (name, warning), rows in doubtful.groupby(["forecaster", "warning"], sort=False):
-        warnings.append(f"{name} in {some(rows.location.unique(), _MOST_NAMED)}: {warning}")
+        places = evaluation.counts._named(rows.location.unique())
+        warnings.append(f"{name} in {some(places, _MOST_NAMED)}: {warning}")
     doubtful = evaluation.folds[(evaluation.folds.warning != "") & (evaluation.folds.forecaster != ENSEMBLE)]
     for name, rows in doubtful.drop_duplicates(["forecaster", "location", "cutoff"]).groupby("forecaster", sort=False):
         warnings.append(f"{name} gave a warning with {len(rows)} of its backtest fits, such as: {rows.warning.iloc[0]}")

@@ -28,12 +28,12 @@ def clamp(values: np.ndarray, low: float, high: np.ndarray, capped: np.ndarray) 
     return np.clip(values, low, high), met
 
 
-def clamp_notes(table: pd.DataFrame) -> list[str]:
+def clamp_notes(table: pd.DataFrame, counts: Counts) -> list[str]:
     """What was clamped, from a forecast table's column `clamped`."""
     clamped = table[table.clamped.fillna("") != ""]
     return [
         f"{name} had quantiles {bound} in {len(rows)} of its {(table.forecaster == name).sum()} forecasts, "
-        f"in {some(rows.location.unique())}."
+        f"in {some(counts._named(rows.location.unique()))}."
         for (name, bound), rows in clamped.groupby(["forecaster", "clamped"], sort=False)
     ]
 

@@ -21,7 +21,7 @@ def remarks(counts: Counts, signals: Iterable[str]) -> tuple[list[str], list[str
     """The notes, and the warnings."""
 
     def where(locations: list[str]) -> str:
-        return f" in {some(locations)}" if len(counts.locations) > 1 else ""
+        return f" in {some(counts._named(locations))}" if len(counts.locations) > 1 else ""
 
     notes, warnings = [], []
     for signal in signals:

@@ -36,7 +36,7 @@ def read_thresholds(source: Any, counts: Counts, targets: Sequence[str]) -> tupl
     notes = [f"The threshold applies to {some(found)}."] * (len(found) < len(signals))
     for target, levels in found.items():
         if lacking := [location for location in counts.locations if location not in levels]:
-            notes.append(f"There is no threshold of {target} for {some(lacking)}.")
+            notes.append(f"There is no threshold of {target} for {some(counts._named(lacking))}.")
     return found, notes
 
 

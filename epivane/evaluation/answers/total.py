@@ -69,8 +69,9 @@ def _summed(rows: pd.DataFrame, known: Counts, name: str, correlation: float, *,
         return []
     paths = joint_paths(grid, known, correlation, draws_for(known, len(grid.dates)), exact=exact)
     quantiles = np.quantile(sum_of_paths(paths, grid, known, name), LEVELS, axis=0).T
-    warnings = [f"The sum leaves out {some(left_out.index[left_out > 0])}, with no forecast."] * bool(left_out.sum())
-    if warned := list(rows.location[rows.warning != ""].unique()):
+    missed = known._named(left_out.index[left_out > 0])
+    warnings = [f"The sum leaves out {some(missed)}, with no forecast."] * bool(missed)
+    if warned := known._named(rows.location[rows.warning != ""].unique()):
         warnings.append(f"The sum includes forecasts that came with a warning, in {some(warned)}.")
     summed = rows[rows.location == grid.locations[0]].sort_values("horizon")[COLUMNS]
     summed = summed.assign(location=name, method=METHOD, warning=" ".join(warnings))
