@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from epivane.data.calendars import DAYS
 from epivane.evaluation.answers.outlook import RISE, RISE_DAYS
 from epivane.evaluation.answers.thresholds import Thresholds
 from epivane.evaluation.targets import TOTAL
+from epivane.forecasters.copula import draw_paths
+from epivane.forecasters.protocol import LEVELS
+from epivane.quantiles import draw_quantiles
 from epivane.report import wording
 from epivane.report.series import Forecast, TargetSeries
 from epivane.report.track_record import Record, TrackRecord
@@ -36,9 +41,13 @@ class Outlook:
     def forecast(self) -> Forecast:
         return self.series.forecasts[self.forecaster][-1]
 
-    @property
+    @cached_property
     def cumulative(self) -> Forecast | None:
         """The forecast of all the events from the end of the data up to each date."""
+        if self.series.is_count and self.series.present.nowcast.basis:
+            # The running total also rises by revisions of the past, which are no new events.
+            paths = draw_paths(self.forecast.quantiles, daily=self.series.calendar == DAYS)
+            return replace(self.forecast, quantiles=draw_quantiles(paths.cumsum(axis=1), LEVELS).T)
         totals = self.totals if self.series.is_count else self.series if self.series.is_total else None
         if totals is None or self.forecaster not in totals.forecasts:
             return None

@@ -98,3 +98,18 @@ def test_the_alert_names_the_locations_among_many(tmp_path):
     for result in (ev.forecast(counts, ["trend"], horizon=14, jobs=1), ev.nowcast(counts)):
         screen = first_screen(result.save(tmp_path))
         assert "may be incomplete in 1 of 2 locations:  A." in screen and "shrinking in 1" not in screen
+
+
+def test_the_next_four_weeks_are_the_sum_of_the_weeks_however_the_past_is_restated(tmp_path):
+    weeks, rng = pd.date_range("2022-01-01", periods=40, freq="7D"), np.random.default_rng(1)
+    cases = rng.poisson(100, 40)
+    rows = [
+        (weeks[vintage], weeks[week], cases[week] + 600 * (week == 0) * (vintage // 3))
+        for vintage in range(10, 40)
+        for week in range(vintage + 1)
+    ]
+    counts = ev.read(pd.DataFrame(rows, columns=["as_of", "date", "new_cases"]))
+    result = ev.forecast(counts, ["trend", "flat", "ensemble"], jobs=1)
+    said = re.search(r"95% chance of ([\d,]+) to ([\d,]+)", first_screen(result.save(tmp_path))).groups()
+    summed = result.paths["value"].sum("date").quantile([0.025, 0.975]).values
+    assert [float(x.replace(",", "")) for x in said] == pytest.approx(summed, rel=0.05)
