@@ -1,4 +1,4 @@
-"""The default fit, by NUTS, to the whole three years of cases and deaths in countries drawn at random.
+"""The default fit, by NUTS, to all the cases and deaths of countries drawn at random.
 
 usage: python benchmarks/inference/long_series.py FOLDER [--per day|week] [--countries 20] [--seed 1] [--name COUNTRY]
 FOLDER holds Johns Hopkins' time_series_covid19_*_global.csv. To measure another checkout, put it on PYTHONPATH.
