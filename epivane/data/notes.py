@@ -65,7 +65,7 @@ def _ceased(rate: np.ndarray) -> np.ndarray:
     """The final zeros of each location whose last count was at least 20, and at least half of those before it."""
     last, places = grids.latest(rate > 0)[-1], np.arange(rate.shape[1])
     recent = grids.windows(rate, last, places, range(-6, 1))
-    abrupt = (recent[:, -1] >= np.maximum(20, grids.row_means(recent) / 2)) & (np.nanmin(recent, 1, initial=np.inf) > 0)
+    abrupt = (recent[:, -1] >= np.maximum(20, grids.mean(recent) / 2)) & (np.nanmin(recent, 1, initial=np.inf) > 0)
     return (rate == 0) & (grids.steps(rate) > last) & abrupt
 
 

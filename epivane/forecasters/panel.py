@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epivane.data.calendars import DAYS, WEEK, WEEKS
+from epivane.data.cleaning.grids import mean, shifted
 from epivane.data.cleaning.spikes import without_spikes
 from epivane.data.signal_kinds import COUNT, LEVEL, SignalKind
-from epivane.forecasters.averages import carried_forward, lagged, mean, trailing_mean
+from epivane.forecasters.averages import carried_forward, trailing_mean
 from epivane.forecasters.seasonality import Seasonality
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ class Panel:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        smaller = np.minimum(self.logs, np.fmax(lagged(self.logs, 1), 0))
+        smaller = np.minimum(self.logs, np.fmax(shifted(self.logs, 1), 0))
         return np.nan_to_num(1 / (1 + _HALF_WEIGHT_EVENTS * np.exp(-smaller)))
 
     def across(self, table: np.ndarray) -> np.ndarray:
@@ -136,7 +137,7 @@ def covariates_by_step(past: Counts, steps: int) -> dict[str, np.ndarray]:
     periods, found = past.calendar.periods_in(WEEK), {}
     for name, table in past.covariates.items():
         values = table.ffill().rolling(periods, min_periods=1).mean().to_numpy()[::-periods][:steps][::-1]
-        found[name] = lagged(values, steps - len(values), steps)
+        found[name] = shifted(values, steps - len(values), rows=steps)
     return found
 
 
@@ -149,5 +150,5 @@ def lagged_covariates(past: Counts, panel: Panel) -> np.ndarray:
             values = values - Seasonality(values, panel.steps_a_year).profile[:steps]
         values = values - mean(values, 0)
         values = values / (np.sqrt(mean(values.ravel() ** 2)) or 1)
-        columns += [mean(np.array([lagged(values, lag) for lag in lags]), 0) for lags in _COVARIATE_LAGS]
+        columns += [mean(np.array([shifted(values, lag) for lag in lags]), 0) for lags in _COVARIATE_LAGS]
     return np.nan_to_num(np.stack(columns, axis=-1)).clip(-5, 5) if columns else np.empty((*panel.values.shape, 0))

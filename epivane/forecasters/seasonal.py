@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import stdtrit
 
-from epivane.forecasters.averages import ewma, lagged, mean
+from epivane.data.cleaning.grids import mean, shifted
+from epivane.forecasters.averages import ewma
 from epivane.forecasters.panel import Panel, Windows, lagged_covariates
 from epivane.forecasters.paths import predict_pool, steps_to_cover
 from epivane.forecasters.protocol import LEVELS, Prediction
@@ -106,7 +107,7 @@ class _Design:
     @classmethod
     def of(cls, panel: Panel, windows: Windows, covariates: np.ndarray) -> _Design:
         half_lives, z = HALF_LIVES["weekly" if panel.is_weekly else "monthly"], panel.adjusted
-        gaps = [lagged(z, 1) - z, *(ewma(z, half_life) - z for half_life in half_lives)]
+        gaps = [shifted(z, 1) - z, *(ewma(z, half_life) - z for half_life in half_lives)]
         own = [windows.at(gap) for gap in gaps]
         shared = [windows.at(panel.across(gap)) for gap in gaps] if z.shape[1] >= 3 else []
         recent, usual = (np.log(0.02 + ewma(np.abs(gaps[0]), half_life)) for half_life in half_lives[2:4])

@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from epivane.forecasters.averages import lagged, mean, smoothed, trailing_mean
+from epivane.data.cleaning.grids import mean, shifted
+from epivane.forecasters.averages import smoothed, trailing_mean
 
 MOST_YEARS, HALF_LIFE_YEARS = 12, 5
 # Kernel widths in years. The pool's profile can show a holiday; one location's is too noisy for that.
@@ -43,7 +44,7 @@ class Seasonality:
         level[: self.year] = level[min(self.year, len(level)) - 1]
         years = range(1, min(len(level) // self.year, MOST_YEARS - 1) + 2)
         rows = len(level) + self.year
-        return np.array([lagged(self.logs - level, round(k * self.steps_a_year), rows) for k in years])
+        return np.array([shifted(self.logs - level, round(k * self.steps_a_year), rows=rows) for k in years])
 
     @cached_property
     def years_seen(self) -> np.ndarray:

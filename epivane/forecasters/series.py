@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from epivane.data.calendars import DAYS, WEEK, Calendar
+from epivane.data.cleaning.grids import mean
 from epivane.data.signal_kinds import LEVEL, SignalKind
-from epivane.forecasters.averages import mean
 
 if TYPE_CHECKING:
     from epivane.data import Counts

@@ -20,7 +20,7 @@ REPRODUCTION, GROWTH = "R_t", "growth_rate"
 
 
 @dataclass(frozen=True)
-class Course:
+class FittedCourse:
     """`bands` holds five quantiles a day for each trajectory; `growth_now` holds the last day's draws.
 
     `warnings` are the fit's, and one that counts any draws that blew up.
@@ -33,7 +33,7 @@ class Course:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, fit: FittedModel) -> Course:
+    def of(cls, fit: FittedModel) -> FittedCourse:
         bands = fit.bands
         return cls(fit, fit.dates.to_numpy(), bands.quantiles, bands.growth_now, (*fit.warnings, *bands.warnings))
 

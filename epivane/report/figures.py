@@ -14,7 +14,7 @@ from epivane.forecasters.registry import ENSEMBLE
 from epivane.report import theme, wording
 from epivane.report.chart import Chart
 from epivane.report.charts import fit_charts, forecast_charts, nowcast_charts
-from epivane.report.course import REPRODUCTION, Course
+from epivane.report.course import REPRODUCTION, FittedCourse
 from epivane.report.series import TargetSeries, histories, names_no_place, place_name, split
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def nowcast_figure(counts: Counts, signal: str, seed: int) -> Figure:
 
 def fit_figure(fit: FittedModel) -> Figure:
     """Each fitted signal beside the model, above R(t)."""
-    course = Course.of(fit)
+    course = FittedCourse.of(fit)
     charts = [fit_charts.predictive_check(course, signal) for signal in fit.problem.signals]
     if REPRODUCTION in course.bands:
         charts.append(fit_charts.reproduction(course))

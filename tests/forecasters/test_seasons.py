@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epivane as ev
+from epivane.data.cleaning import grids
 from epivane.evaluation.lineup import choose_lineup
 from epivane.evaluation.scores import wis
 from epivane.forecasters import averages
@@ -109,7 +110,8 @@ def test_averages_with_gaps_agree_with_pandas(values, span):
         (averages.ewma(array, span), table.ewm(halflife=span).mean()),
         (averages.trailing_mean(array, span, 1), table.rolling(span, min_periods=1).mean()),
         (averages.carried_forward(array, span), table.ffill(limit=span)),
-        (averages.lagged(array, span), table.shift(span)),
+        (grids.shifted(array, span), table.shift(span)),
+        (grids.shifted(array, -span), table.shift(-span)),
     ):
         np.testing.assert_allclose(ours, theirs, atol=1e-8)
 

@@ -5,7 +5,7 @@ import epivane as ev
 from epivane.inference import FittedModel
 from epivane.inference.projection import Projection
 from epivane.inference.transmission import held
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 from tests.scenario_fits import DRAWS, sir
 
 
@@ -29,6 +29,6 @@ def test_the_report_counts_fitted_draws_that_blew_up():
     values = sound.values.copy()
     values[0, :2, sound.problem.places["beta"]] = 1e4
     fit = FittedModel(sound.problem, "laplace", values)
-    assert not Course.of(sound).warnings
-    assert Course.of(fit).warnings[0].startswith(f"2 of {DRAWS} draws blew up")
+    assert not FittedCourse.of(sound).warnings
+    assert FittedCourse.of(fit).warnings[0].startswith(f"2 of {DRAWS} draws blew up")
     assert fit.predictive_check().equals(FittedModel(sound.problem, "laplace", values[:, 2:]).predictive_check())

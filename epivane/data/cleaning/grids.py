@@ -25,13 +25,12 @@ def at(grid: np.ndarray, index: np.ndarray, outside: float = np.nan) -> np.ndarr
     return padded.ravel().take(index * grid.shape[1] + np.arange(grid.shape[1], dtype=index.dtype))
 
 
-def shifted(grid: np.ndarray, by: int, outside: float = np.nan) -> np.ndarray:
-    """What stood `by` periods before each cell (after it, if negative)."""
-    moved = np.full_like(grid, outside)
-    if by > 0:
-        moved[by:] = grid[:-by]
-    else:
-        moved[:by] = grid[-by:]
+def shifted(grid: np.ndarray, by: int, outside: float = np.nan, rows: int | None = None) -> np.ndarray:
+    """What stood `by` periods before each cell (after it, if negative), for `rows` rows, which may run past the end."""
+    moved = np.full((len(grid) if rows is None else rows, *grid.shape[1:]), outside, np.result_type(grid, outside))
+    first = max(by, 0)
+    kept = grid[first - by :][: max(len(moved) - first, 0)]
+    moved[first : first + len(kept)] = kept
     return moved
 
 
@@ -48,10 +47,14 @@ def windows(grid: np.ndarray, when: np.ndarray, place: np.ndarray, offsets: rang
     return np.where(inside, grid[index.clip(0, len(grid) - 1), place[:, None]], np.nan)
 
 
-def row_means(rows: np.ndarray) -> np.ndarray:
-    """NaN, without a warning, for a row that has no values."""
-    count = np.isfinite(rows).sum(axis=1)
-    return np.where(count > 0, np.nansum(rows, axis=1) / np.maximum(count, 1), np.nan)
+def mean(values: np.ndarray, axis: int = -1, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """The weighted mean of the known values; NaN, and no warning, where there are none."""
+    known = np.isfinite(values)
+    return per_weight((np.where(known, values, 0) * weights).sum(axis), (known * weights).sum(axis))
+
+
+def per_weight(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return sums / np.where(weights > 1e-12, weights, np.nan)
 
 
 def row_medians(rows: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ def as_reported(periods: Periods, step: int) -> Reporting:
         when, place = np.nonzero(estimated)
         last = grids.latest(~np.isnan(rate))[when, place]
         recent = grids.windows(rate, last, place, _BEFORE if step == 1 else range(1))
-        rate[when, place] = np.nan_to_num(grids.row_means(recent))
+        rate[when, place] = np.nan_to_num(grids.mean(recent))
     return Reporting(Periods(value, span), rate, late, unreported, spike, estimated, silence)
 
 
@@ -65,7 +65,7 @@ def _silences(rate: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray, np.n
     place, when = np.nonzero(edges)
     place, first, length = place[::2], when[::2], when[1::2] - when[::2]
     earlier = grids.windows(rate, first - 1, place, _BEFORE)
-    level, report = grids.row_means(earlier), grids.windows(rate, first + length, place, range(1))[:, 0]
+    level, report = grids.mean(earlier), grids.windows(rate, first + length, place, range(1))[:, 0]
     due = np.minimum(level, report / (length + 1))
     brief = length * step <= 2 * _LONGEST_SILENCE_DAYS
     late = (due * length >= _EVENTS_DUE) & (brief | ((due >= 5 * step) & (due >= level / 4)))

@@ -50,7 +50,7 @@ def find_spikes(
     spike, usual = np.zeros(value.shape, bool), np.zeros(value.shape)
     spike[when[found], place[found]] = True
     around = np.hstack([earlier if step == 1 else earlier[:, -2:], later])
-    usual[when[found], place[found]] = np.nan_to_num(grids.row_means(around[found]))
+    usual[when[found], place[found]] = np.nan_to_num(grids.mean(around[found]))
     return spike, usual
 
 

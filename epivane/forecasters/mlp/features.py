@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from epivane.data.calendars import WEEK
+from epivane.data.cleaning.grids import mean, shifted
 from epivane.data.signal_kinds import LEVEL
-from epivane.forecasters.averages import ewma, lagged, mean, trailing_mean
+from epivane.forecasters.averages import ewma, trailing_mean
 from epivane.forecasters.mlp import season_features
 from epivane.forecasters.panel import Panel, Windows
 
@@ -73,7 +74,7 @@ def _moving_averages(panel: Panel, windows: Windows) -> list[Any]:
     """The step before, and moving averages, less the latest value: of the logs and their profile, own and pooled."""
     columns = []
     for table, known in ((panel.logs, True), (panel.adjusted - panel.logs, season_features.has_year(panel, windows))):
-        for average in (lagged(table, 1), *(ewma(table, half_life) for half_life in HALF_LIVES)):
+        for average in (shifted(table, 1), *(ewma(table, half_life) for half_life in HALF_LIVES)):
             columns += [known * windows.at(average - table), known * windows.at(panel.across(average - table))]
     return columns
 
@@ -163,7 +164,7 @@ def _pool(panel: Panel, windows: Windows) -> list[Any]:
     if logs.shape[1] < 3:
         return [0] * (len(POOL_LAGS) + 9)
     spans = zip((0, *POOL_LAGS), POOL_LAGS, strict=False)
-    growth = [np.clip((lagged(logs, a) - lagged(logs, b)) / (b - a), -1, 1) for a, b in spans]
+    growth = [np.clip((shifted(logs, a) - shifted(logs, b)) / (b - a), -1, 1) for a, b in spans]
     shared, bend = [across(each) for each in growth], growth[0] - growth[1]
     standing = logs - np.log(trailing_mean(np.exp(logs), panel.season.year, 1))
     tables = [

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epivane.forecasters.averages import mean
+from epivane.data.cleaning.grids import mean
 from epivane.forecasters.mlp.regressors import log_transmission
 from epivane.forecasters.panel import Panel, lagged_covariates
 from epivane.forecasters.paths import TAKE_OFF_EVENTS, predict_pool, steps_to_cover

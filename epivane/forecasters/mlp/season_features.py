@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from epivane.data.calendars import DAYS, WEEK
-from epivane.forecasters.averages import ewma, lagged, mean
+from epivane.data.cleaning.grids import mean, shifted
+from epivane.forecasters.averages import ewma
 from epivane.forecasters.panel import Panel, Windows
 
 HORIZON_TERMS = 7
@@ -73,7 +74,7 @@ def variogram(panel: Panel, windows: Windows) -> list[Any]:
     has_profile = np.where(np.arange(len(logs)) >= season.year + season.year // 6, 1, np.nan)[:, None]
 
     def change(table: np.ndarray, lag: int) -> np.ndarray:
-        return table[: len(logs)] - lagged(table, lag, len(logs))
+        return table[: len(logs)] - shifted(table, lag, rows=len(logs))
 
     def pooled(table: np.ndarray) -> np.ndarray:
         return mean(table, weights=panel.weights + 0.02)[:, None]

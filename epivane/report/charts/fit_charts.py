@@ -8,19 +8,19 @@ import numpy as np
 
 from epivane.report import theme
 from epivane.report.chart import FAN_COLUMNS, UNHOVERED, Chart
-from epivane.report.course import REPRODUCTION, Course
+from epivane.report.course import REPRODUCTION, FittedCourse
 
 _BINS = 44
 
 
-def trajectory(course: Course, name: str, axis: str, *, colour: str = theme.BLUE, height: int = 300) -> Chart:
+def trajectory(course: FittedCourse, name: str, axis: str, *, colour: str = theme.BLUE, height: int = 300) -> Chart:
     chart = Chart(y=axis, height=height)
     if course.has_intervals:
         return chart.fan(course.dates, course.bands[name], colour=colour)
     return chart.line(course.dates, course.bands[name][:, 2], "Best fit", colour=colour)
 
 
-def reproduction(course: Course) -> Chart:
+def reproduction(course: FittedCourse) -> Chart:
     chart = trajectory(course, REPRODUCTION, "R(t)", colour=theme.VERMILION).level(1)
     bands = course.bands[REPRODUCTION]
     # The first days' interval can be mostly prior, and would then flatten the rest.
@@ -29,13 +29,13 @@ def reproduction(course: Course) -> Chart:
     return chart
 
 
-def compartment(course: Course, name: str) -> Chart:
+def compartment(course: FittedCourse, name: str) -> Chart:
     chart = trajectory(course, name, "People", colour=theme.GREEN, height=190)
     chart.layout["showlegend"] = False
     return chart
 
 
-def predictive_check(course: Course, signal: str) -> Chart:
+def predictive_check(course: FittedCourse, signal: str) -> Chart:
     """The data over what the model would have reported. A report that covers several periods is shown per period."""
     check, problem = course.check[course.check.signal == signal], course.fit.problem
     share = 1 / course.periods(signal)[:, None]

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from epivane.data import Counts
 from epivane.report import blocks, provenance, shell, wording
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 from epivane.report.sections import (
     alerts,
     brief,
@@ -35,9 +35,9 @@ def fit_page(
     *, counts: Counts, fits: Sequence[FittedModel], comparison: pd.DataFrame | None = None, run: Mapping[str, Any]
 ) -> str:
     """Of a location's several fits, the first is the one that its first screen describes."""
-    courses: dict[str, list[Course]] = {}
+    courses: dict[str, list[FittedCourse]] = {}
     for fit in fits:
-        courses.setdefault(fit.location, []).append(Course.of(fit))
+        courses.setdefault(fit.location, []).append(FittedCourse.of(fit))
     series = histories(counts, [(code, each[0].fit.signals[0]) for code, each in courses.items()], run.get("seed", 1))
     places = [
         Place(index, place_name(counts, one.location), one, courses[one.location][0])
@@ -96,7 +96,7 @@ def _joint_words(fit: FittedModel) -> str:
 
 
 def _one_location(
-    series: TargetSeries, courses: Sequence[Course], comparison: pd.DataFrame | None, is_brief: bool
+    series: TargetSeries, courses: Sequence[FittedCourse], comparison: pd.DataFrame | None, is_brief: bool
 ) -> Markup:
     first = courses[0]
     ranking = None if comparison is None else comparison[comparison.location == series.location]

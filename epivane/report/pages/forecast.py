@@ -13,7 +13,7 @@ from epivane.data import Counts
 from epivane.evaluation.sample import Sample
 from epivane.report import blocks, provenance, shell, wording
 from epivane.report.blocks import Finding
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 from epivane.report.outlook import Outlook, outlooks
 from epivane.report.sections import alerts, answer_sections, brief, findings, fit_sections, overview, score_sections
 from epivane.report.sections.forecast_sections import Details, by_target, forecast_section, forecasters_section
@@ -31,7 +31,7 @@ class _Location:
     name: str
     outlooks: list[Outlook]
     past: dict[str, TargetSeries]
-    course: Course | None
+    course: FittedCourse | None
 
 
 def forecast_page(
@@ -53,7 +53,7 @@ def forecast_page(
     found = outlooks(split(counts, forecasts, run.get("seed", 1)), split(counts, totals), record, outlook, thresholds)
     total, is_brief = whole_location(counts, run), len(found) > shell.MOST_FULL_VIEWS
     past = by_location(split(counts, backtest[backtest.location == total] if is_brief else backtest))
-    courses = {fit.location: Course.of(fit) for fit in fits}
+    courses = {fit.location: FittedCourse.of(fit) for fit in fits}
     locations = [
         _Location(code, place_name(counts, code), found[code], past.get(code, {}), courses.get(code))
         for code in counts.locations

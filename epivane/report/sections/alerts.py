@@ -15,7 +15,7 @@ from epivane.forecasters.registry import ENSEMBLE
 from epivane.forecasters.seasonal import has_seasons
 from epivane.nowcasting import HOW_TO_SUPPLY
 from epivane.report import blocks, wording
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 from epivane.report.outlook import Outlook
 from epivane.report.series import TargetSeries
 from epivane.report.track_record import Record, TrackRecord
@@ -23,7 +23,7 @@ from epivane.report.track_record import Record, TrackRecord
 _NEAR_DAYS = 56
 
 
-def on_failed_fit(course: Course | None, *, one_of_several: bool = False) -> Markup:
+def on_failed_fit(course: FittedCourse | None, *, one_of_several: bool = False) -> Markup:
     if course is None or course.fit.converged:
         return Markup()
     title = f"The {course.fit.model.name} fit did not converge." if one_of_several else "The fit did not converge."
@@ -31,7 +31,7 @@ def on_failed_fit(course: Course | None, *, one_of_several: bool = False) -> Mar
     return blocks.alert(title, " ".join(causes) or "Do not rely on its numbers.")
 
 
-def on_doubtful_fit(course: Course | None, *, one_of_several: bool = False) -> Markup:
+def on_doubtful_fit(course: FittedCourse | None, *, one_of_several: bool = False) -> Markup:
     if course is None or not course.fit.converged or not course.warnings:
         return Markup()
     title = f"The {course.fit.model.name} fit needs care." if one_of_several else "The fit needs care."
@@ -84,7 +84,7 @@ def on_reach(counts: Counts, horizon: int, record: TrackRecord) -> Markup:
     return blocks.alert("The far end of this forecast is a rough guide.", *said, tone="caution") if said else Markup()
 
 
-def on_forecasts(outlooks: Sequence[Outlook], course: Course | None) -> Markup:
+def on_forecasts(outlooks: Sequence[Outlook], course: FittedCourse | None) -> Markup:
     """Final forecasts that came with a warning, unless the fit's own alert has said the same."""
     said = course.warnings if course else ()
     warnings = dict.fromkeys(
@@ -151,7 +151,7 @@ def on_places(names: Sequence[str], total: int, trouble: str, *, tone: blocks.To
     return blocks.alert(title, f"{wording.listing(names)}.", tone=tone) if names else Markup()
 
 
-def on_fits(courses: Sequence[tuple[str, Course]], total: int) -> Markup:
+def on_fits(courses: Sequence[tuple[str, FittedCourse]], total: int) -> Markup:
     """The named locations' fits that failed, and those that came with a warning."""
     failed = list(dict.fromkeys(name for name, course in courses if not course.fit.converged))
     doubtful = list(dict.fromkeys(name for name, course in courses if course.is_doubtful))

@@ -8,12 +8,12 @@ from markupsafe import Markup
 
 from epivane.report import blocks
 from epivane.report.charts import fit_charts
-from epivane.report.course import REPRODUCTION, Course
+from epivane.report.course import REPRODUCTION, FittedCourse
 
 _WEEKLY = slice(-1, None, -7)
 
 
-def transmission(course: Course | None) -> Markup:
+def transmission(course: FittedCourse | None) -> Markup:
     """R(t) alone, once a week."""
     if course is None or REPRODUCTION not in course.bands:
         return Markup()

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from epivane.inference.reproduction import generation_notes
 from epivane.report import blocks, wording
 from epivane.report.blocks import Cell, Finding
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 
 # The usual reading of LOO: a gap is clear if it is over 4, and over twice its standard error.
 _LEAST_GAP, _STANDARD_ERRORS = 4, 2
@@ -35,7 +35,7 @@ def finding(ranking: pd.DataFrame) -> Finding:
     return Finding("Which model fits best?", answer, detail)
 
 
-def section(ranking: pd.DataFrame, courses: Sequence[Course]) -> Markup:
+def section(ranking: pd.DataFrame, courses: Sequence[FittedCourse]) -> Markup:
     fitted = {course.fit.model.name: course for course in courses}
     rows: list[blocks.Row] = [
         [
@@ -56,6 +56,6 @@ def section(ranking: pd.DataFrame, courses: Sequence[Course]) -> Markup:
     )
 
 
-def _reproduction(course: Course) -> Cell:
+def _reproduction(course: FittedCourse) -> Cell:
     low, _, median, _, high = course.reproduction_now
     return Cell(wording.ratio(median), below=wording.interval(low, high, wording.ratio))

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from epivane.report import blocks, wording
 from epivane.report.blocks import Finding
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 
 CAVEAT = (
     "This is an association: the covariate takes the credit for whatever else changed at the same time, "
@@ -38,7 +38,7 @@ class Effect:
         return Finding(question, answer, f"{detail} From the {source}.", "plain" if trusted else "caution")
 
 
-def effects(courses: list[Course], summary: pd.DataFrame, suffix: str = "") -> Iterator[Effect]:
+def effects(courses: list[FittedCourse], summary: pd.DataFrame, suffix: str = "") -> Iterator[Effect]:
     """Of each coefficient that `summary` has, under its name and a suffix, over the covariates of these fits."""
     rows = summary.set_index("parameter")
     for name, covariate in courses[0].fit.model.coefficients().items():
@@ -52,11 +52,11 @@ def effects(courses: list[Course], summary: pd.DataFrame, suffix: str = "") -> I
             yield Effect(name.split(".")[0], covariate, change, ratio)
 
 
-def findings(course: Course) -> list[Finding]:
+def findings(course: FittedCourse) -> list[Finding]:
     return [x.finding(course.source, trusted=course.fit.converged) for x in effects([course], course.summary)]
 
 
-def table(course: Course) -> Markup:
+def table(course: FittedCourse) -> Markup:
     rows = [
         [x.parameter, x.change, wording.ratio(x.ratio[0]), wording.interval(x.ratio[1], x.ratio[2], wording.ratio)]
         for x in effects([course], course.summary)

@@ -14,7 +14,7 @@ from epivane.evaluation.scores import BASELINE
 from epivane.forecasters.registry import ENSEMBLE
 from epivane.report import wording
 from epivane.report.blocks import Finding, Tone
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 from epivane.report.outlook import Outlook, is_few
 from epivane.report.series import TargetSeries
 from epivane.report.track_record import Record
@@ -53,19 +53,19 @@ def contradicted(series: TargetSeries, chance: float) -> bool:
     return clear and (chance >= GROWING if now < before else chance <= SHRINKING)
 
 
-def usable(course: Course | None) -> Course | None:
+def usable(course: FittedCourse | None) -> FittedCourse | None:
     """The course, if its probability of growth can be quoted."""
     return course if course and course.fit.converged and math.isfinite(course.chance_of_growth) else None
 
 
-def chance_of_growth(course: Course | None, outlook: Outlook | None) -> float:
+def chance_of_growth(course: FittedCourse | None, outlook: Outlook | None) -> float:
     """The fit's probability where it converged, else the forecast's."""
     if sound := usable(course):
         return sound.chance_of_growth
     return outlook.chance_of_rise if outlook else math.nan
 
 
-def is_withheld(series: TargetSeries, course: Course | None, outlook: Outlook | None = None) -> bool:
+def is_withheld(series: TargetSeries, course: FittedCourse | None, outlook: Outlook | None = None) -> bool:
     """Late reports look like a fall, so none is claimed from data that may be incomplete."""
     if not series.present.doubt:
         return False
@@ -75,7 +75,7 @@ def is_withheld(series: TargetSeries, course: Course | None, outlook: Outlook | 
     return chance <= SHRINKING
 
 
-def growth(series: TargetSeries, course: Course | None, outlook: Outlook | None) -> Finding:
+def growth(series: TargetSeries, course: FittedCourse | None, outlook: Outlook | None) -> Finding:
     reported = _reported(series)
     if is_quiet(series):
         when = f"in the last two {series.stretch.unit}s."
@@ -106,7 +106,7 @@ def growth(series: TargetSeries, course: Course | None, outlook: Outlook | None)
     return Finding(_GROWTH, answer, cause + reported, "caution" if cause else "plain")
 
 
-def speed(series: TargetSeries, course: Course | None, outlook: Outlook | None = None) -> Finding:
+def speed(series: TargetSeries, course: FittedCourse | None, outlook: Outlook | None = None) -> Finding:
     """R(t), and the doubling or halving time. Where no disease was given, the growth rate leads: it needs none."""
     if course is None or not np.isfinite(course.reproduction_now).all():
         return Finding(_SPEED, "R(t) not estimated", f"It needs a fitted model of transmission. {raw_pace(series)}")
@@ -130,7 +130,7 @@ def speed(series: TargetSeries, course: Course | None, outlook: Outlook | None =
     return Finding(_SPEED, f"R(t) is {wording.ratio(median)}", f"{detail} {_pace(course)}{caveat} {course.basis}")
 
 
-def daily_change(course: Course) -> str:
+def daily_change(course: FittedCourse) -> str:
     change = math.expm1(np.median(course.growth_now))
     return f"{'Up' if change > 0 else 'Down'} {abs(change):.1%} a day" if abs(change) >= _STEADY else "Steady"
 
@@ -265,7 +265,7 @@ def _per_capita(series: TargetSeries, value: float) -> str:
     return f" ({wording.number(rate, 2)} per 100,000)" if rate > 0 else ""
 
 
-def _slowing(course: Course, outlook: Outlook | None) -> str:
+def _slowing(course: FittedCourse, outlook: Outlook | None) -> str:
     """A sentence where today's pace would change things by half or more, and the forecast has under half of that."""
     if outlook is None or not course.growth_now.size or outlook.series.is_total:
         return ""
@@ -286,7 +286,7 @@ def _slowing(course: Course, outlook: Outlook | None) -> str:
     return f" The forecast does not expect that pace to last: in {outlook.span(step)} it is {moved}."
 
 
-def _pace(course: Course) -> str:
+def _pace(course: FittedCourse) -> str:
     if not course.growth_now.size:
         return ""
     low, median, high = np.quantile(course.growth_now, [0.025, 0.5, 0.975])

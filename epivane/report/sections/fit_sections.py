@@ -13,7 +13,7 @@ from epivane.models import Model
 from epivane.report import blocks, wording
 from epivane.report.blocks import Cell, Finding
 from epivane.report.charts import fit_charts
-from epivane.report.course import REPRODUCTION, Course
+from epivane.report.course import REPRODUCTION, FittedCourse
 from epivane.report.sections import glossary
 
 _MOST_SMALL_CHARTS = 18
@@ -28,12 +28,12 @@ _METHODS = {
 }
 
 
-def fit_section(course: Course) -> Markup:
+def fit_section(course: FittedCourse) -> Markup:
     """The checks on the fit behind a forecast."""
     return blocks.section("Model fit", predictive_check(course), blocks.heading("Parameters"), parameters(course))
 
 
-def transmission(course: Course) -> Markup:
+def transmission(course: FittedCourse) -> Markup:
     """R(t), each parameter that varies, and the compartments."""
     source = _source(course)
     compartments = [name for name in course.fit.model.wholes() if name in course.bands]
@@ -63,7 +63,7 @@ def transmission(course: Course) -> Markup:
     )
 
 
-def predictive_check(course: Course) -> Markup:
+def predictive_check(course: FittedCourse) -> Markup:
     charts = []
     for signal, rows in course.check.groupby("signal", sort=False):
         caption = f"The 95% band holds {wording.percent(_held(rows))} of these reports. " * course.has_intervals
@@ -73,7 +73,7 @@ def predictive_check(course: Course) -> Markup:
     return blocks.grid(charts)
 
 
-def parameters(course: Course) -> Markup:
+def parameters(course: FittedCourse) -> Markup:
     """The estimates with their diagnostics, and each prior against its posterior."""
     fit = course.fit
     own = fit.joint and not fit.joint.is_hierarchy and len(fit.joint.summary)
@@ -88,7 +88,7 @@ def parameters(course: Course) -> Markup:
     return blocks.join([status, tables, explanation, notes, _priors(course)])
 
 
-def parameter_tables(course: Course, summary: pd.DataFrame) -> Markup:
+def parameter_tables(course: FittedCourse, summary: pd.DataFrame) -> Markup:
     headers = ["Parameter", "Median", "95% interval"] if course.has_intervals else ["Parameter", "Best fit"]
     headers += ["R-hat", "Bulk ESS", "Tail ESS"] * (course.fit.method == "nuts")
     rows = {row.parameter: _parameter_row(course.fit.model, row)[: len(headers)] for row in summary.itertuples()}
@@ -99,7 +99,7 @@ def parameter_tables(course: Course, summary: pd.DataFrame) -> Markup:
     )
 
 
-def fit_quality(course: Course) -> Finding:
+def fit_quality(course: FittedCourse) -> Finding:
     """In plain words. The method and its diagnostics stand with the parameters."""
     question = "Can the fit be trusted?"
     has_band = course.has_intervals and len(course.check)
@@ -115,7 +115,7 @@ def fit_quality(course: Course) -> Finding:
     return Finding(question, "Converged", "It is one best fit, and gives no measure of uncertainty.")
 
 
-def starting_point(course: Course) -> list[Finding]:
+def starting_point(course: FittedCourse) -> list[Finding]:
     """R0, where the model has one and anything was ever reported."""
     summary = course.summary.set_index("parameter")
     if "R0" not in summary.index or not course.check.observed.any():
@@ -138,7 +138,7 @@ def starting_point(course: Course) -> list[Finding]:
     return [Finding("How did it start?", f"R0 was {wording.ratio(row['median'])}", detail)]
 
 
-def prior_findings(course: Course) -> list[Finding]:
+def prior_findings(course: FittedCourse) -> list[Finding]:
     """What a prior predictive check shows: whether the assumptions leave room for the data."""
     held = _held(course.check)
     detail = f"The priors' 95% band holds {wording.percent(held)} of the reports."
@@ -148,7 +148,7 @@ def prior_findings(course: Course) -> list[Finding]:
     return [Finding(question, "Yes", f"{detail} Check below that they allow nothing absurd.")]
 
 
-def _priors(course: Course) -> Markup:
+def _priors(course: FittedCourse) -> Markup:
     if not course.has_intervals or course.is_prior:
         return Markup()
     pairs = {
@@ -182,7 +182,7 @@ def _parameter_row(model: Model, row: pd.Series) -> list[str | Cell]:
     return [name, wording.number(row.median), wording.interval(row.low, row.high), r_hat, *sizes]
 
 
-def _diagnostics(course: Course) -> str:
+def _diagnostics(course: FittedCourse) -> str:
     found = course.fit.diagnostics
     if course.fit.method != "nuts" or not found:
         return ""
@@ -196,7 +196,7 @@ def _held(check: pd.DataFrame) -> float:
     return float(check.observed.between(check["q0.025"], check["q0.975"]).mean())
 
 
-def _source(course: Course) -> str:
+def _source(course: FittedCourse) -> str:
     return f"{'' if course.fit.converged and not course.is_doubtful else '⚠ '}From the {course.source}."
 
 

@@ -15,7 +15,7 @@ from epivane.evaluation.scores import BASELINE
 from epivane.inference.reproduction import generation_notes
 from epivane.report import blocks, shell, wording
 from epivane.report.blocks import Cell, Finding
-from epivane.report.course import Course
+from epivane.report.course import FittedCourse
 from epivane.report.outlook import Outlook, is_few
 from epivane.report.sections import answer_sections, findings
 from epivane.report.sections.score_sections import relative_cell
@@ -33,7 +33,7 @@ class Place:
     index: int
     name: str
     series: TargetSeries
-    course: Course | None = None
+    course: FittedCourse | None = None
     outlook: Outlook | None = None
 
     @property
@@ -170,7 +170,7 @@ def largest_finding(places: Sequence[Place]) -> list[Finding]:
     return [Finding("Largest of those growing", rising[0].name, " ".join([detail, *basis]))]
 
 
-def _speed(course: Course) -> str:
+def _speed(course: FittedCourse) -> str:
     if course.assumes_covid and course.growth_now.size:
         return findings.daily_change(course).lower()
     return f"R(t) {wording.ratio(course.reproduction_now[2])}"
@@ -206,7 +206,7 @@ def _growth(place: Place) -> Cell:
     return Cell(wording.chance(place.chance), place.chance, tone=findings.trend(place.chance)[1])
 
 
-def _reproduction(course: Course | None) -> Cell:
+def _reproduction(course: FittedCourse | None) -> Cell:
     if course is None:
         return _BLANK
     low, _, median, _, high = course.reproduction_now

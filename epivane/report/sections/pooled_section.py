@@ -13,7 +13,7 @@ from epivane.report import blocks, wording
 from epivane.report.blocks import Finding
 from epivane.report.chart import Chart, quantiles_of
 from epivane.report.charts.forest import forest
-from epivane.report.course import REPRODUCTION, Course
+from epivane.report.course import REPRODUCTION, FittedCourse
 from epivane.report.sections import covariate_section, fit_sections, glossary
 from epivane.report.sections.overview import Place
 
@@ -24,7 +24,7 @@ _POOLING = (
 )
 
 
-def findings(courses: Sequence[Course]) -> list[Finding]:
+def findings(courses: Sequence[FittedCourse]) -> list[Finding]:
     """The pooled effect of each covariate."""
     if not (joint := courses[0].fit.joint):
         return []
