@@ -149,7 +149,9 @@ class History:
             if not len(cut.days):
                 raise InputError(f"No whole period was known on {iso(day)}. Choose a later cutoff.")
             if len(self._cuts) * len(self.input_days) * len(self.places) * len(self.records) > _CACHED_CELLS:
-                del self._cuts[next(iter(self._cuts))]
+                oldest = self._cuts.pop(next(iter(self._cuts)))
+                if not self.vintages:  # With vintages, the later cuts still use it.
+                    oldest._made.clear()  # Its memos refer back to it, so it would wait for the garbage collector.
             cut._cuts.update({earlier: each for earlier, each in self._cuts.items() if earlier < day and self.vintages})
             self._cuts[day] = cut
         return self._cuts[day]

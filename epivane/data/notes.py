@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def repair_notes(history: History, columns: Sequence[int]) -> Iterator[str]:
         if history.kind(signal).adds_over_time:
             reporting = source.reporting(signal)
             events |= {"late": reporting.late, "unreported": reporting.unreported, "spike": reporting.spike}
-            events["ceased"] = _ceased(source.periods(signal).rate()) & ~reporting.unreported
+            events["ceased"] = source.once(("ceased", signal), partial(_ceased, source, signal))
         found = [(event, mask, source) for event, mask in events.items()]
         if history.finer:
             found += [(event, mask, history) for event, mask in history.periods(signal).events.items()]
@@ -61,12 +62,13 @@ def repair_notes(history: History, columns: Sequence[int]) -> Iterator[str]:
         yield f"A part {calendar.unit} is not counted as a {calendar.unit}: {', '.join(parts)}."
 
 
-def _ceased(rate: np.ndarray) -> np.ndarray:
+def _ceased(history: History, signal: str) -> np.ndarray:
     """The final zeros of each location whose last count was at least 20, and at least half of those before it."""
+    rate = history.periods(signal).rate()
     last, places = grids.latest(rate > 0)[-1], np.arange(rate.shape[1])
     recent = grids.windows(rate, last, places, range(-6, 1))
     abrupt = (recent[:, -1] >= np.maximum(20, grids.mean(recent) / 2)) & (np.nanmin(recent, 1, initial=np.inf) > 0)
-    return (rate == 0) & (grids.steps(rate) > last) & abrupt
+    return (rate == 0) & (grids.steps(rate) > last) & abrupt & ~history.reporting(signal).unreported
 
 
 def _where(mask: np.ndarray, days: np.ndarray, places: Sequence[str]) -> str:

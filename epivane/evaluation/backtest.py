@@ -93,7 +93,9 @@ def evaluate(counts: Counts, plan: Plan, resources: Resources, *, final: bool = 
     sample = Sample.choose(counts, list(plan.lineup.running), total) if plan.may_sample else Sample()
     study = Study(counts, plan.lineup.running, every_target, horizon, plan.seed, sample)
     results = run_study(study, cutoffs, resources, final=final)
-    table = in_order(_with_ensemble(results.table[COLUMNS], study, plan.lineup.members), plan.lineup.shown)
+    notes += sample.notes + results.notes + clamp_notes(results.table, counts) + _unseen_members(plan.lineup)
+    del results.table["clamped"]
+    table = in_order(_with_ensemble(results.table, study, plan.lineup.members), plan.lineup.shown)
     if total:
         table = in_order(with_summed(table, shown, total), plan.lineup.shown)
     is_final, is_asked = (table.cutoff == counts.cutoff) & final, table.target.isin(targets)
@@ -110,7 +112,7 @@ def evaluate(counts: Counts, plan: Plan, resources: Resources, *, final: bool = 
         table[is_final & table.target.map(is_total)].reset_index(drop=True),
         results.details,
         results.failures,
-        notes + sample.notes + results.notes + clamp_notes(results.table, counts) + _unseen_members(plan.lineup),
+        notes,
         [],
     )
     if final and evaluation.final.empty:
@@ -152,7 +154,7 @@ def _check_length(counts: Counts, targets: Sequence[str], final: bool) -> list[s
 
 
 def _with_ensemble(table: pd.DataFrame, study: Study, members: Sequence[str]) -> pd.DataFrame:
-    rows = study.sample.backtested(table[table.forecaster.isin(members)])
+    rows = table[table.forecaster.isin(members) & study.sample.is_backtested(table)]
     if rows.empty:
         return table
 

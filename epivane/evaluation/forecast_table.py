@@ -65,8 +65,11 @@ def last_totals(past: Counts, target: str) -> pd.Series:
 
 def in_order(table: pd.DataFrame, forecasters: Sequence[str]) -> pd.DataFrame:
     """Rows in an order that does not depend on which fold finished first."""
-    ranked = table.assign(rank=table.forecaster.map({name: rank for rank, name in enumerate(forecasters)}))
-    return ranked.dropna(subset="rank").sort_values(["rank", *KEY], ignore_index=True).drop(columns="rank")
+    ranks = table.forecaster.map({name: rank for rank, name in enumerate(forecasters)})
+    keys = table[KEY].assign(rank=ranks).reset_index(drop=True).dropna(subset="rank")
+    ordered = table.take(keys.sort_values(["rank", *KEY]).index)  # The one copy of what may be a million rows.
+    ordered.index = pd.RangeIndex(len(ordered))
+    return ordered
 
 
 def _values(prediction: Prediction, horizon: int) -> np.ndarray:

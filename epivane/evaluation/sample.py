@@ -43,9 +43,9 @@ class Sample:
         is_sampled = forecaster in self.forecasters and not (final and _kind(forecaster) == DESCRIBING)
         return self.locations if is_sampled else everywhere
 
-    def backtested(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Without the sampled forecasters' rows for other locations."""
-        return table[~table.forecaster.isin(self.forecasters) | table.location.isin(self.locations)] if self else table
+    def is_backtested(self, table: pd.DataFrame) -> pd.Series:
+        """False for the sampled forecasters' rows for other locations."""
+        return ~table.forecaster.isin(self.forecasters) | table.location.isin(self.locations)
 
     def everywhere(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the forecasters that ran in all locations, which can be compared on them."""

@@ -29,8 +29,12 @@ def wis(quantiles: np.ndarray, observed: np.ndarray, levels: np.ndarray = LEVELS
 def log_losses(forecasts: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows that can be scored, and the pinball loss of each of their levels on the log scale."""
     rows, quantiles, observed = _arrays(forecasts)
+    return rows, _log_pinball(rows, quantiles, observed)
+
+
+def _log_pinball(rows: pd.DataFrame, quantiles: np.ndarray, observed: np.ndarray) -> np.ndarray:
     scale = Scale(rows.reindex(columns=["offset"]).fillna(1.0).to_numpy(float))
-    return rows, _pinball(scale.forward(quantiles), scale.forward(observed[:, None])[:, 0], _levels(rows))
+    return _pinball(scale.forward(quantiles), scale.forward(observed[:, None])[:, 0], _levels(rows))
 
 
 def _pinball(quantiles: np.ndarray, observed: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -123,7 +127,7 @@ def row_scores(forecasts: pd.DataFrame, baseline: str = BASELINE) -> pd.DataFram
         mae=error,
         mape=error / np.where(observed == 0, np.nan, observed),
         wis=wis(quantiles, observed, _levels(rows)),
-        log_wis=2 * np.nanmean(log_losses(rows.assign(batch_periods=np.nan))[1], axis=-1),
+        log_wis=2 * np.nanmean(_log_pinball(rows, quantiles, observed), axis=-1),
         cover50=_covered(rows, "q0.25", "q0.75"),
         cover95=_covered(rows, "q0.025", "q0.975"),
         warned=rows.warning.fillna("") != "" if "warning" in rows else False,

@@ -68,9 +68,9 @@ def with_truth(forecasts: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
 
 def scorable(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The rows that have a settled truth. A batch is set against the forecast summed over the same periods."""
-    if "provisional" in forecasts:
+    if "provisional" in forecasts and forecasts.provisional.any():
         forecasts = forecasts[~forecasts.provisional]
-    single = forecasts[forecasts.observed.notna()]
+    single = forecasts if (is_known := forecasts.observed.notna()).all() else forecasts[is_known]
     if "batch" not in forecasts or not (forecasts.batch_periods <= forecasts.horizon).any():
         return single
     rows = forecasts.sort_values(["forecaster", "location", "target", "cutoff", "horizon"])

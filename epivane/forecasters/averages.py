@@ -1,16 +1,20 @@
 """Moving averages of arrays with gaps. Time runs along the first axis, and NaN is a missing value."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from epivane.data.cleaning.grids import latest, per_weight, steps
 
 
 def ewma(values: np.ndarray, half_life: float) -> np.ndarray:
     """The exponentially weighted moving average of the rows up to each."""
-    known, decay = np.isfinite(values), [1, -(0.5 ** (1 / half_life))]
-    return per_weight(lfilter([1], decay, np.where(known, values, 0), axis=0), lfilter([1], decay, known * 1.0, axis=0))
+    known, decay = np.isfinite(values), 0.5 ** (1 / half_life)
+    sums = np.stack([np.where(known, values, 0.0), known], axis=1)
+    for before, row in pairwise(sums):  # Importing SciPy's lfilter would take longer than all of a run's averages.
+        row += decay * before
+    return per_weight(sums[:, 0], sums[:, 1])
 
 
 def trailing_mean(values: np.ndarray, rows: int, fewest: int) -> np.ndarray:

@@ -17,12 +17,13 @@ def usual_range(series: TargetSeries, dates: np.ndarray) -> np.ndarray | None:
     known = np.isfinite(series.final)
     if series.is_total or not known.any() or dates[-1] - series.dates[known][0] < np.timedelta64(700, "D"):
         return None
-    ages = (dates[:, None] - series.dates[known]) / np.timedelta64(1, "D")
-    years, values = np.rint(ages / _YEAR), series.final[known]
-    near = (np.abs(ages - years * _YEAR) <= _NEAR_DAYS) & (years >= 1) & (years <= _MOST_YEARS)
-    seen = np.column_stack([(near & (years == year)).any(axis=1) for year in range(1, _MOST_YEARS + 1)])
-    ordered = np.sort(np.where(near, values, np.nan), axis=1)
-    places = np.maximum(near.sum(axis=1, keepdims=True) - 1, 0) * np.array(LEVELS)
+    days, asked = ((x - dates[0]) / np.timedelta64(1, "D") for x in (series.dates[known], dates))
+    then = asked[:, None] - _YEAR * np.arange(1, _MOST_YEARS + 1)
+    first, after = days.searchsorted(then - _NEAR_DAYS), days.searchsorted(then + _NEAR_DAYS, "right")
+    rows = first[..., None] + np.arange(max((after - first).max(), 1))
+    near = np.where(rows < after[..., None], series.final[known].take(rows, mode="clip"), np.nan)
+    ordered, seen = np.sort(near.reshape(len(dates), -1), axis=1), after > first
+    places = np.maximum((after - first).sum(axis=1, keepdims=True) - 1, 0) * np.array(LEVELS)
     low, high = (np.take_along_axis(ordered, whole(places).astype(int), axis=1) for whole in (np.floor, np.ceil))
     found = np.where(seen.sum(axis=1, keepdims=True) >= _FEWEST_YEARS, low + places % 1 * (high - low), np.nan)
     return found if np.isfinite(found[len(found) // 2 :]).all() else None
