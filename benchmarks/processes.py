@@ -20,7 +20,9 @@ def environment(checkout: Path, cache: Path) -> dict[str, str]:
 def resident_bytes(processes: Sequence[psutil.Process]) -> int:
     """Of these and their children together. Shared libraries count once for each, so this errs high."""
     try:
-        return sum(each.memory_info().rss for x in processes for each in [x, *x.children(recursive=True)])
+        family = [each for x in processes for each in [x, *x.children(recursive=True)]]
+        # Between vfork and exec, a child shows its parent's command and memory, and has none of its own.
+        return sum(each.memory_info().rss for each in family if each.cmdline() != each.parent().cmdline())
     except psutil.Error:
         return 0
 

@@ -1,4 +1,6 @@
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -6,6 +8,7 @@ import pytest
 
 from epivane.data import Counts, read
 from epivane.errors import InputError
+from epivane.nowcasting import nowcast
 from tests.data.helpers import noted, printed, series, values
 
 VINTAGES = """as_of,date,location,new_cases
@@ -32,6 +35,21 @@ def test_each_vintage_sees_itself_and_earlier_ones(read_text):
     assert values(counts.through("2021-03-02")) == [777_777, 12]
     with pytest.raises(InputError, match="from 2021-03-03 on"):
         counts.known_at("2021-03-02")
+
+
+def test_old_cuts_of_large_data_are_freed_without_the_garbage_collector(monkeypatch):
+    monkeypatch.setattr("epivane.data.history._CACHED_CELLS", 0)
+    counts = read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=30), "new_cases": 10}))
+    past = counts.known_at("2021-03-20")
+    nowcast(past, "cases")
+    cut = weakref.ref(past._history)
+    gc.disable()
+    try:
+        del past
+        counts.known_at("2021-03-27")
+        assert cut() is None
+    finally:
+        gc.enable()
 
 
 def test_a_cut_holds_nothing_later(read_text):

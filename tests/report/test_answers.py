@@ -53,6 +53,16 @@ def test_the_usual_range_is_of_the_same_dates_in_earlier_years():
     assert usual_range(short, months[13:15].to_numpy()) is None
 
 
+def test_the_usual_range_of_daily_counts_with_a_gap_is_numpys_percentiles():
+    days, values = pd.date_range("2019-01-01", periods=1200), np.random.default_rng(0).poisson(200, 1200)
+    counts = ev.read(pd.DataFrame({"date": days, "hospitalized": values}).drop(range(470, 476)))
+    [series], ahead = histories(counts, [("all", "hospitalized")]).values(), counts.calendar.following(counts.end, 5)
+    for date, found in zip(ahead, usual_range(series, ahead.to_numpy()), strict=True):
+        ages = (date - pd.DatetimeIndex(series.dates)).days.to_numpy()
+        near = (np.abs(ages[:, None] - 365.25 * np.array([1, 2, 3])) <= 10).any(axis=1)
+        np.testing.assert_allclose(found, np.nanpercentile(series.final[near], [10, 90]))
+
+
 @pytest.mark.parametrize("command", ["forecast", "score", "diffuse"])
 def test_help_is_plain_and_whole(command, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
