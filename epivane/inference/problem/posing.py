@@ -27,6 +27,7 @@ FEWEST_PERIODS = 5
 # So many people that no epidemic depletes them.
 ENDLESS_POPULATION = 1e15
 _NOMINAL_POPULATION = 1e6
+_LONG_ABSENCE, _ZEROS_KEPT = pd.Timedelta(weeks=26), pd.Timedelta(weeks=1)
 _RELATED = ("cases", "recovered", "deaths")
 
 
@@ -49,27 +50,36 @@ def pose(
     in_file, fitting = observation_priors.split_settings(declared.fitting, declared)
     if in_file:
         own, declared = in_file | own, replace(declared, fitting=fitting)
+    with located("--origin"):
+        day_zero = counts.origin if origin is None else pd.Timestamp(read_date(origin))
+    with located("Setting N"):
+        population = read_value(for_model.pop("N")) if "N" in for_model else _population(counts, location, declared)
+        if population is not None and not (isinstance(population, float | int) and population > 0):
+            raise InputError("the population of a fit is a number above 0. Give one, or use --population.")
+
+    def has_walk() -> bool:
+        return bool(Equations(declared.for_fitting().with_settings(for_model).at_origin(day_zero.date())).walks)
+
     reports = _reports(counts, location, choose_signals(counts, declared, signals), window, keep_spikes, notes)
+    if window is None and (start := _introduction(reports)) and has_walk() and not has_imports(counts, declared):
+        reports = {signal: kept for signal, x in reports.items() if len(kept := x[x["date"] >= start])}
+        notes.append(
+            f"The fit leaves out the reports before {start:%Y-%m-%d}. They are all 0, and are taken to come before "
+            "the infection arrived, so they say nothing about transmission."
+        )
     before = min((x["date"] - x["days"].to_numpy() * np.timedelta64(1, "D")).min() for x in reports.values())
     if set(declared.incubating()) & set(reports):
         # The first reports are of people who were infected before them, so the solve starts earlier.
         before -= pd.Timedelta(days=math.ceil(declared.incubation.mean + declared.incubation.sd))
     days = (counts.end - before).days
     series = tuple(_series(counts, location, declared, signal, x, before, notes) for signal, x in reports.items())
-    with located("--origin"):
-        day_zero = counts.origin if origin is None else pd.Timestamp(read_date(origin))
     first_day = (before - day_zero).days
 
-    with located("Setting N"):
-        population = read_value(for_model.pop("N")) if "N" in for_model else _population(counts, location, declared)
-        if population is not None and not (isinstance(population, float | int) and population > 0):
-            raise InputError("the population of a fit is a number above 0. Give one, or use --population.")
     # A rate gives no numbers of people. Where transmission varies freely, its own changes stand for depletion.
     sums = groups.summed(series, declared)
     is_relative = bool(observation_priors.anchor_of(sums, declared).event_size)
     if is_relative:
-        varies = Equations(declared.for_fitting().with_settings(for_model).at_origin(day_zero.date())).walks
-        population = None if varies and not _replenished(declared) else population or _NOMINAL_POPULATION
+        population = None if has_walk() and not _replenished(declared) else population or _NOMINAL_POPULATION
     parameters = observation_priors.defaults(sums, declared, own, counts.period, population)
     cases = observation_priors.implied_cases(sums, declared, parameters)
     parameters = groups.observation_by_group(series, declared, parameters, own)
@@ -205,6 +215,17 @@ def _reports(
         )
     notes += [f"There are no {signal} to fit on these dates." for signal, table in found.items() if table.empty]
     return {signal: table for signal, table in found.items() if len(table)}
+
+
+def _introduction(reports: Mapping[str, pd.DataFrame]) -> pd.Timestamp | None:
+    """The first report to fit, where the first event comes after over half a year of zeros."""
+    table = pd.concat(reports.values())
+    events = table[table["value"] > 0]
+    if events.empty:
+        return None
+    first = (events["date"] - pd.to_timedelta(events["days"], "D")).min()
+    start = min(first - _ZEROS_KEPT, max(reports.values(), key=len)["date"].iloc[-FEWEST_PERIODS])
+    return table["date"][table["date"] >= start].min() if first - table["date"].min() > _LONG_ABSENCE else None
 
 
 def _series(

@@ -29,6 +29,24 @@ def test_a_window_keeps_the_origin_and_dates_keep_their_meaning(hubei):
     assert pose(hubei, "Hubei", "sir", settings=settings, origin="2020-03-01")[0].scalars["beta.T"] == 9
 
 
+def weeks_after(zeros, events=(3, 9, 20, 41, 60, 52)):
+    return ev.read(frame([0] * zeros + list(events), every="7D"), population=1e5)
+
+
+def test_a_walk_starts_a_week_before_a_late_introduction():
+    counts = weeks_after(60)
+    problem, notes = pose(counts, "here")
+    assert problem.series[0].values.tolist() == [0, 0, 3, 9, 20, 41, 60, 52]
+    assert problem.origin == counts.origin
+    assert any("leaves out the reports before 2022-02-12" in note for note in notes)
+    assert len(pose(weeks_after(60, [4]), "here")[0].series[0].values) == 5
+
+
+@pytest.mark.parametrize(("zeros", "choices"), [(20, {}), (60, {"model": "sir"}), (60, {"window": 66 * 7})])
+def test_leading_zeros_are_otherwise_fitted(zeros, choices):
+    assert len(pose(weeks_after(zeros), "here", **choices)[0].series[0].values) == zeros + 6
+
+
 def test_default_priors_scale_with_the_data():
     small, large = (pose(ev.read(frame([x] * 20)), "here")[0].priors["E0"].median for x in (100, 100_000))
     assert large / small == pytest.approx(1000, rel=0.01)
