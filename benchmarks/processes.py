@@ -22,7 +22,7 @@ def resident_bytes(processes: Sequence[psutil.Process]) -> int:
     try:
         family = [each for x in processes for each in [x, *x.children(recursive=True)]]
         # Between vfork and exec, a child shows its parent's command and memory, and has none of its own.
-        return sum(each.memory_info().rss for each in family if each.cmdline() != each.parent().cmdline())
+        return sum(resident for _, resident in {(tuple(x.cmdline()), x.memory_info().rss) for x in family})
     except psutil.Error:
         return 0
 
