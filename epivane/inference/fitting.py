@@ -29,6 +29,7 @@ from epivane.models.kernels.step_doubling import MOST_STEPS, fewest_steps
 METHODS = ("nuts", "laplace", "least-squares", "prior")
 _LAPLACE_DRAWS, _PRIOR_DRAWS, _CHECKED_DRAWS = 500, 2000, 10
 _LEAST_ACCEPTANCE = 0.5
+MOST_RUNS = 4
 # Posing fills caches of formulas and of cleaned data, which threads must not do at once.
 _POSING = threading.Lock()
 
@@ -158,9 +159,30 @@ def _nuts(posterior: LogPosterior, mode: Mode, rng: np.random.Generator, cores: 
             (posterior, mode), locate(posterior.problem, thorough=True), key=lambda x: x[1].log_evidence
         )
         note = "The first run of the sampler fell short, so it was run again for longer, with smaller steps."
-        fit = replace(run_nuts(posterior, mode, retry_settings, rng, cores), notes=(note,))
+        fit = _extended(lambda: run_nuts(posterior, mode, retry_settings, rng, cores))
+        fit = replace_keeping_summary(fit, notes=(note, *fit.notes))
     remedy = "Try narrower priors with --set, fewer --signals, or a shorter span with --start."
     return with_faults(fit, predictive_checks.sampling_faults(fit.diagnostics), remedy)
+
+
+def _extended(run: Callable[[], FittedModel]) -> FittedModel:
+    """A run that is merely too short is followed by others, if a few more could give enough effective draws."""
+    fit = run()
+    for made in range(1, MOST_RUNS):
+        found = fit.diagnostics
+        within_reach = found["ess_bulk"] / made * MOST_RUNS >= predictive_checks.GOOD_ESS
+        diverges = found["divergences"] >= predictive_checks.GOOD_DIVERGENCES
+        if not predictive_checks.sampling_faults(found) or diverges or not within_reach:
+            break
+        more = run()
+        values = np.concatenate([fit.values, more.values], axis=1)
+        statistics = {name: np.concatenate([x, more.statistics[name]], axis=1) for name, x in fit.statistics.items()}
+        fit = replace(fit, values=values, statistics=statistics, notes=(extension_note(values.shape[1]),))
+    return fit
+
+
+def extension_note(draws: int) -> str:
+    return f"The chains mixed slowly, so each was extended to {draws:,} draws."
 
 
 def run_nuts(

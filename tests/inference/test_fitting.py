@@ -52,6 +52,17 @@ def test_a_bad_run_is_retried_once_and_then_said_to_be_bad(counts, nuts_fit, mon
     monkeypatch.setattr(fitting, "retry_settings", lambda *_: NutsSettings(tune=20, draws=30))
     failed = fit_location(counts, "here", signals=["cases"])
     assert not failed.converged and "did not converge" in failed.warnings[0] and "did not converge" in repr(failed)
+    assert failed.values.shape[1] <= 4 * 30
+
+
+def test_a_second_run_that_is_merely_short_is_extended(counts, nuts_fit, monkeypatch):
+    monkeypatch.setattr(fitting, "initial_settings", lambda *_: NutsSettings(tune=20, draws=20))
+    monkeypatch.setattr(fitting, "retry_settings", lambda *_: NutsSettings(draws=150, target_accept=0.97))
+    fit = fit_location(counts, "here", signals=["cases"])
+    draws = fit.values.shape[1]
+    assert draws in (300, 450, 600) and fit.statistics["diverging"].shape == (4, draws)
+    assert fit.converged and fitting.extension_note(draws) in fit.notes
+    assert not np.array_equal(fit.values[:, :150], fit.values[:, 150:300])
 
 
 def test_projection_holds_what_came_next(epidemic, laplace_fit):

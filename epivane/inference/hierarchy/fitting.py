@@ -14,7 +14,7 @@ from epivane.errors import InputError
 from epivane.inference.arviz_groups import DRAWS
 from epivane.inference.diagnostics.predictive_checks import GOOD_DIVERGENCES, sampling_faults
 from epivane.inference.fitted import FittedModel
-from epivane.inference.fitting import accurate_steps, locate, one_blas_thread
+from epivane.inference.fitting import MOST_RUNS, accurate_steps, extension_note, locate, one_blas_thread
 from epivane.inference.hierarchy.definition import Hierarchy
 from epivane.inference.hierarchy.linearised import Linearised
 from epivane.inference.hierarchy.model import blueprint, build
@@ -29,7 +29,6 @@ from epivane.inference.samplers.unconstrained import Priors
 
 FIRST_RUN = NutsSettings(tune=300, draws=1500, target_accept=0.95, max_depth=8)
 SMALLER_STEPS = NutsSettings(tune=500, draws=1500, target_accept=0.99, max_depth=9)
-_MOST_RUNS = 4
 _REMEDY = "Try a shorter span with --start, fewer --signals, or a narrower prior for a spread with --set."
 
 
@@ -51,14 +50,14 @@ def fit_hierarchy(
             finer = [fit.problem.changed(steps=x) for fit, x in zip(fits, steps, strict=True)]
             fits = _until_converged(linearise(Hierarchy(finer, settings)), rng, cores)
         draws = fits[0].values.shape[1]
-        longer = [f"The chains mixed slowly, so each was extended to {draws:,} draws."] * (draws > FIRST_RUN.draws)
+        longer = [extension_note(draws)] * (draws > FIRST_RUN.draws)
         return checked(fits, [[*notes, *longer] for _, notes in posed], _REMEDY)
 
 
 def _until_converged(linearised: Linearised, rng: np.random.Generator, cores: int) -> list[FittedModel]:
     """A run with divergences is repeated with smaller steps. One that is merely too short is kept, and extended."""
     settings, runs = FIRST_RUN, list[Draws]()
-    for _ in range(_MOST_RUNS):
+    for _ in range(MOST_RUNS):
         runs.append(draw(linearised, settings, rng, cores))
         fits = as_fits(linearised.hierarchy, runs)
         diverges = fits[0].diagnostics["divergences"] >= GOOD_DIVERGENCES
